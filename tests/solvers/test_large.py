@@ -12,7 +12,7 @@ import gmsl
 from gmsl.solvers.graph import Input
 from gmsl.solvers.mcp import linear
 from gmsl.solvers.problem import Options
-from gmsl.solvers.sparse import ordering, supernodal
+from gmsl.solvers.sparse import ordering
 from tests.solvers.algebra import Expression, call, mcp
 
 
@@ -20,7 +20,6 @@ from tests.solvers.algebra import Expression, call, mcp
 def either_library(request, monkeypatch):
     if request.param == "scipy":
         monkeypatch.setattr(linear, "find_spec", lambda name: None)
-        monkeypatch.setattr(supernodal, "find_spec", lambda name: None)
         monkeypatch.setattr(ordering, "find_spec", lambda name: None)
 
 

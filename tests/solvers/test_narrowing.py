@@ -10,8 +10,6 @@ from gmsl.solvers.mcp import interior, linear, narrowing
 from gmsl.solvers.problem import Options
 from tests.solvers.algebra import Expression, mcp
 
-pytest.importorskip("rslab")
-
 SIZE = 3000
 
 

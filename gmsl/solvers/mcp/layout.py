@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask, Positions
-from gmsl.solvers.mcp.linear import Factoriser, PassingFactoriser
+from gmsl.solvers.mcp.linear import Factoriser
 
 
 class Layout:
@@ -42,7 +42,8 @@ class Layout:
         counts = (rows >= 0) & (columns >= 0)
         part.entries, part.entry_rows, part.entry_columns = self.entries[counts], rows[counts], columns[counts]
         part.is_diagonal = self.is_diagonal[counts]
-        part.factoriser = PassingFactoriser(part.entry_rows, part.entry_columns, part.size + part.lifted)
+        ranks = self.factoriser.ranks[numbers >= 0]
+        part.factoriser = Factoriser(part.entry_rows, part.entry_columns, len(ranks), ranks)
         return part, counts
 
     def _numbering(self, kept: Positions, count: int) -> Positions:

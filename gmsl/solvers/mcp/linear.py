@@ -1,7 +1,7 @@
 """Factorising Newton matrices, which share one pattern.
 
 Small ones get partial pivoting. Large ones keep their pivots near the diagonal, in an order found once, since pivoting
-would ruin it; iterative refinement restores the digits. Factors that fill in are found by the multifrontal method,
+would ruin it; iterative refinement restores the digits. Factors that fill in are found by the supernodal LU,
 and the others by rslab's KLU, or by SciPy if that is not installed.
 """
 
@@ -16,11 +16,10 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from gmsl.solvers.graph import Floats, Positions
-from gmsl.solvers.sparse.ordering import ON_DIAGONAL, minimum_degree
-from gmsl.solvers.sparse.supernodal import Supernodal
+from gmsl.solvers.sparse.ordering import ON_DIAGONAL, elimination_order, graph_of, minimum_degree
 
 if TYPE_CHECKING:
-    from gmsl.solvers.sparse.multifrontal import Multifrontal
+    from gmsl.solvers.sparse.supernodal import Supernodal
 
 Solve: TypeAlias = Callable[[Floats], Floats]
 
@@ -31,14 +30,16 @@ _LARGEST_PIVOTED = 1500
 _LARGEST_REPIVOTED = 20_000
 _MOST_ENTRIES_TO_TRY = 200_000  # Above this, the fill is predicted before SciPy is let loose on it.
 _HEAVY_FILL = 25  # Entries of the factors, for each row.
-_MOST_UPDATES = 30_000_000  # Half a gigabyte. Very many fronts with wide boundaries take far more than their factors.
 
 
 class Factoriser:
-    """For square matrices given as entries in fixed places plus a diagonal."""
+    """For square matrices given as entries in fixed places plus a diagonal.
 
-    def __init__(self, rows: Positions, columns: Positions, size: int) -> None:
-        self._size = size
+    A part of a heavy matrix takes the `ranks` of its unknowns from the whole, and so needs no ordering of its own.
+    """
+
+    def __init__(self, rows: Positions, columns: Positions, size: int, ranks: Positions | None = None) -> None:
+        self._size, self._ranks = size, ranks
         places = np.concatenate([columns * size + rows, np.arange(size) * (size + 1)])
         self._places, self._targets = np.unique(places, return_inverse=True)
         self._rows = self._places % max(size, 1)
@@ -49,13 +50,20 @@ class Factoriser:
     @property
     def is_heavy(self) -> bool:
         """Whether a factorisation costs as much as many solves."""
-        return self._size > _LARGEST_PIVOTED and self._may_be_heavy and self._heavy is not None
+        may_be_heavy = self._ranks is not None or (self._size > _LARGEST_PIVOTED and self._may_be_heavy)
+        return may_be_heavy and self._heavy is not None
 
     @property
     def fill(self) -> int:
         """The entries of heavy factors."""
         assert self._heavy
         return self._heavy.fill
+
+    @property
+    def ranks(self) -> Positions:
+        """Each unknown's place in the order of heavy factors."""
+        assert self._heavy
+        return self._heavy.places
 
     def factor(self, values: Floats, diagonal: Floats, accuracy: float = ACCURATE) -> Solve | None:
         """None if the matrix is singular. The result serves until the next call."""
@@ -157,30 +165,16 @@ class Factoriser:
         return factors
 
     @cached_property
-    def _heavy(self) -> "Multifrontal | Supernodal | None":
+    def _heavy(self) -> "Supernodal | None":
         """None unless the fill is heavy."""
-        from gmsl.solvers.sparse.fronts import fronts_of
-        from gmsl.solvers.sparse.multifrontal import Multifrontal
+        from gmsl.solvers.sparse.panels import panels_of
+        from gmsl.solvers.sparse.supernodal import Supernodal
 
         columns = self._places // self._size
-        fronts = fronts_of(self._rows, columns, self._size)
-        if fronts.fill <= _HEAVY_FILL * self._size:
-            return None
-        if fronts.updates <= max(_MOST_UPDATES, 3 * fronts.fill):
-            return Multifrontal(fronts, self._rows, columns)
-        return Supernodal(self._matrix(np.ones(len(self._rows)))) if Supernodal.is_installed() else None
-
-
-class PassingFactoriser(Factoriser):
-    """For a heavy pattern that serves only a step or two."""
-
-    @property
-    def is_heavy(self) -> bool:
-        return True
-
-    @cached_property
-    def _heavy(self) -> Supernodal:
-        return Supernodal(self._matrix(np.ones(len(self._rows))))
+        graph = graph_of(self._rows, columns, self._size)
+        panels = panels_of(graph, elimination_order(graph) if self._ranks is None else np.argsort(self._ranks))
+        is_light = self._ranks is None and panels.fill <= _HEAVY_FILL * self._size
+        return None if is_light else Supernodal(panels, self._rows, columns)
 
 
 def dot(first: Floats, second: Floats) -> float:

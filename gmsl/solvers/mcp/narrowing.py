@@ -10,7 +10,6 @@ import numpy as np
 from gmsl.solvers.graph import Floats, Mask
 from gmsl.solvers.mcp.interior import InteriorPoint, State
 from gmsl.solvers.mcp.polish import Result
-from gmsl.solvers.sparse.supernodal import Supernodal
 
 _LATE_MU = 3e-8
 _DECIDED = 5  # A force over its gap.
@@ -24,7 +23,7 @@ class Narrowing(InteriorPoint):
     def _begin(self) -> None:
         self._working: WorkingSet | None = None
         self._last_whole: State | None = None
-        self._may_narrow = self.is_dear and Supernodal.is_installed()
+        self._may_narrow = self.is_dear
 
     def solve(self, x: Floats, push: float, most_steps: int) -> Result:
         self._begin()

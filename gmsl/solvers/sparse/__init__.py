@@ -1,1 +1,1 @@
-"""Sparse LU for matrices that fill in: an order of elimination, the dense fronts that it leads to, their factors."""
+"""Sparse LU for matrices that fill in: an order of elimination, the dense panels that it leads to, their factors."""

@@ -13,6 +13,27 @@ Graph: TypeAlias = "csr_array[np.bool_]"
 
 ON_DIAGONAL: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
+_THIN = (5, 5, 5)  # The most neighbours of a pivot, in each round before the dissection.
+
+
+def graph_of(rows: Positions, columns: Positions, size: int) -> Graph:
+    """Of the pattern and its transpose together."""
+    pattern = csr_array((np.ones(len(rows), np.bool_), (rows, columns)), shape=(size, size))
+    return pattern + pattern.T + eye_array(size, dtype=np.bool_)
+
+
+def elimination_order(graph: Graph) -> Positions:
+    """First the vertices with few neighbours. The others are dissected."""
+    names, parts = np.arange(graph.shape[0]), []
+    for most_neighbours in _THIN:
+        is_pivot = _thin_independent_set(graph, most_neighbours)
+        links = graph[is_pivot][:, ~is_pivot]
+        parts.append(names[is_pivot])
+        names, graph = names[~is_pivot], graph[~is_pivot][:, ~is_pivot] + links.T @ links
+    if len(names):
+        parts.append(names[_nested_dissection(graph)])
+    return np.concatenate(parts)
+
 
 def minimum_degree(pattern: "csc_array[np.float64]") -> Positions:
     """With the nearly full rows and columns, which would make it quadratic, put last."""
@@ -28,7 +49,7 @@ def minimum_degree(pattern: "csc_array[np.float64]") -> Positions:
     return np.concatenate([narrow, np.flatnonzero(is_wide)])
 
 
-def nested_dissection(graph: Graph) -> Positions:
+def _nested_dissection(graph: Graph) -> Positions:
     """By METIS, with the hubs, which belong to every separator, put last. Minimum degree stands in without METIS."""
     if find_spec("pymetis") is None:
         return minimum_degree(csc_array(graph, dtype=np.float64))
@@ -45,7 +66,7 @@ def nested_dissection(graph: Graph) -> Positions:
     return np.concatenate([others, np.flatnonzero(is_hub)])
 
 
-def thin_independent_set(graph: Graph, most_neighbours: int) -> Mask:
+def _thin_independent_set(graph: Graph, most_neighbours: int) -> Mask:
     """Vertices of low degree of which no two are neighbours, so that all can be eliminated at once (Luby, 1986)."""
     counts = np.diff(graph.indptr)
     ranks = counts + np.random.default_rng(0).random(len(counts))

@@ -1,27 +1,113 @@
-"""rslab's LU. It is slower on large fronts than the multifrontal one, but quicker to set up, and stores no updates."""
+"""A supernodal LU for one pattern: where its numbers lie, and how threads share the work."""
 
-from importlib.util import find_spec
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
 
-from gmsl.solvers.graph import Floats
+from gmsl.solvers.graph import Floats, Positions
+from gmsl.solvers.sparse.kernels import Factors, Links, eliminate, factor_subtrees, substitute, update
+from gmsl.solvers.sparse.panels import MOST_PIVOTS, Panels, inverse
+from gmsl.solvers.threads import allowed_threads, one_blas_thread
+
+_MOST_THREADS = 4
+_SUBTREE_TASKS = 32
+_LEAST_TASK = 2e7  # Multiplications.
+_HANDLING = 30.0  # A small panel takes as long as if it had this many more rows.
+
+
+class _Task(NamedTuple):
+    """A range of panels. One that depends on others is alone, and lists their first panels and its links from each."""
+
+    first: int
+    last: int
+    stages: list[tuple[int, tuple[int, int]]]
 
 
 class Supernodal:
-    def __init__(self, pattern: "csc_array[np.float64]") -> None:
-        import rslab
+    """For the entries at `rows` and `columns`, each of which is given once."""
 
-        # Wider supernodes than the default, and matrix kernels for smaller updates, save a quarter of the time.
-        self._analysis = rslab.analyze(pattern, path="lu", matching=False, ordering="amf", nemin=32, scalar_gate=512)
-        self.fill = int(self._analysis.factor_nnz)
-
-    @staticmethod
-    def is_installed() -> bool:
-        return find_spec("rslab") is not None
+    def __init__(self, panels: Panels, rows: Positions, columns: Positions) -> None:
+        self.fill, self._order, self.places = panels.fill, panels.order, inverse(panels.order)
+        pivots, widths = np.diff(panels.pivot_starts), np.diff(panels.boundary_starts)
+        starts, self._tallest = np.append(0, np.cumsum(pivots * (pivots + widths))), int((pivots + widths).max())
+        self._storage = np.empty((2, starts[-1]))
+        shapes = panels.pivot_starts, panels.boundary_starts, panels.boundaries, starts
+        self._factors = Factors(*shapes, self._storage[0], self._storage[1], np.ones(len(self._order), np.int32))
+        holders = np.repeat(np.arange(len(widths)), widths)
+        self._entries = _addresses(panels, holders, starts, self.places[rows], self.places[columns])
+        self._links = _links(panels, holders)
+        self._tasks = _tasks(panels, self._links)
+        self._threads = min(allowed_threads(), _MOST_THREADS)
 
     def factor(self, values: Floats) -> None:
-        self._factors = self._analysis.factor(values, preconditioner=1e-14)
+        """The sums in a panel are taken in a fixed order, so the number of threads changes no digit."""
+        self._storage.fill(0.0)
+        self._storage.ravel()[self._entries] = values
+        futures: dict[int, Future[None]] = {}
+        with one_blas_thread(), ThreadPoolExecutor(self._threads) as pool:
+            for task in self._tasks:
+                futures[task.first] = pool.submit(self._run, task, futures)
+        for future in futures.values():
+            future.result()
+
+    def _run(self, task: _Task, futures: dict[int, Future[None]]) -> None:
+        """An earlier task is waited for only when its links are next, so the panels of one chain overlap."""
+        room = np.empty(len(self._order) + self._tallest, np.uint32), np.empty(self._tallest * MOST_PIVOTS)
+        for earlier, links in task.stages:
+            futures[earlier].result()
+            update(self._factors, self._links, task.first, *links, *room)
+        if task.stages:
+            eliminate(self._factors, task.first)
+        else:
+            factor_subtrees(self._factors, self._links, task.first, task.last, *room)
 
     def solve(self, right: Floats) -> Floats:
-        return np.asarray(self._factors.solve(right))
+        vector = np.take(right, self._order)
+        substitute(self._factors, vector, np.empty(self._tallest))
+        return np.take(vector, self.places)
+
+
+def _addresses(panels: Panels, holders: Positions, starts: Positions, rows: Positions, columns: Positions) -> Positions:
+    """Of entries that are given by their places in the order."""
+    size, row_owners, column_owners = len(panels.order), panels.owners[rows], panels.owners[columns]
+    is_upper, owners = row_owners < column_owners, np.minimum(row_owners, column_owners)
+    rows, columns = np.where(is_upper, columns, rows), np.where(is_upper, rows, columns)
+    firsts, pivots = panels.pivot_starts[owners], np.diff(panels.pivot_starts)[owners]
+    ranks = np.searchsorted(holders * size + panels.boundaries, owners * size + rows) - panels.boundary_starts[owners]
+    within = np.where(row_owners == column_owners, rows - firsts, pivots + ranks)
+    strides = pivots + np.diff(panels.boundary_starts)[owners]
+    return np.asarray(is_upper * starts[-1] + starts[owners] + (columns - firsts) * strides + within)
+
+
+def _links(panels: Panels, holders: Positions) -> Links:
+    targets, count = panels.owners[panels.boundaries], len(panels.parents)
+    edges = np.flatnonzero(np.diff(holders * count + targets, prepend=-1, append=-1))
+    order = np.argsort(targets[edges[:-1]], kind="stable")
+    firsts = edges[order]
+    return Links(np.searchsorted(targets[firsts], np.arange(count + 1)), holders[firsts], firsts, edges[order + 1])
+
+
+def _tasks(panels: Panels, links: Links) -> list[_Task]:
+    """First the runs of small subtrees, which depend on nothing, and then each panel above them."""
+    count, pivots = len(panels.parents), np.diff(panels.pivot_starts)
+    work = np.append(0, np.cumsum(pivots * (pivots + np.diff(panels.boundary_starts) + _HANDLING) ** 2))
+    firsts = np.arange(count + 1)
+    np.minimum.at(firsts, panels.parents, np.arange(count))
+    while (firsts != firsts[firsts]).any():  # From each first child to the start of the whole subtree.
+        firsts = firsts[firsts]
+    share = max(work[-1] / _SUBTREE_TASKS, _LEAST_TASK)
+    is_top = np.append(work[1:] - work[firsts[:-1]] > share, True)
+    tops, roots = np.flatnonzero(is_top[:-1]), np.flatnonzero(is_top[panels.parents] & ~is_top[:-1])
+    if len(tops) * _LEAST_TASK > 4 * work[-1]:  # A long chain of small panels.
+        return [_Task(0, count, [])]
+    cuts = roots[np.diff(work[roots + 1] // share, prepend=0) > 0] + 1
+    edges = np.unique(np.concatenate([[0, count], cuts, tops, tops + 1]))
+    tasks = [_Task(first, last, []) for first, last in pairwise(edges.tolist()) if not is_top[first]]
+    for panel in tops.tolist():
+        start, end = links.starts[panel : panel + 2].tolist()
+        earlier, firsts = np.unique(np.searchsorted(edges, links.sources[start:end], "right") - 1, return_index=True)
+        stages = zip(edges[earlier].tolist(), pairwise([*(start + firsts).tolist(), end]), strict=True)
+        tasks.append(_Task(panel, panel + 1, list(stages)))
+    return tasks

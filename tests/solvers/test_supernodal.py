@@ -1,4 +1,4 @@
-"""The multifrontal LU against planted solutions, on patterns that stress each part of it."""
+"""The supernodal LU against planted solutions, on patterns that stress each part of it."""
 
 import tracemalloc
 
@@ -7,9 +7,9 @@ import pytest
 from scipy import sparse
 
 from gmsl.solvers.mcp.linear import Factoriser
-from gmsl.solvers.sparse import multifrontal, ordering
-from gmsl.solvers.sparse.fronts import fronts_of
-from gmsl.solvers.sparse.multifrontal import Multifrontal
+from gmsl.solvers.sparse import ordering, supernodal
+from gmsl.solvers.sparse.panels import panels_of
+from gmsl.solvers.sparse.supernodal import Supernodal
 
 
 def grid(side, dimensions):
@@ -45,22 +45,28 @@ PATTERNS = {
 }
 
 
-def factorised(matrix):
+def ordered_panels(rows, columns, size, order=None):
+    graph = ordering.graph_of(rows, columns, size)
+    return panels_of(graph, ordering.elimination_order(graph) if order is None else order)
+
+
+def factorised(matrix, order=None):
     matrix = sparse.coo_array(matrix)
     rows, columns = matrix.row.astype(np.intp), matrix.col.astype(np.intp)
-    factors = Multifrontal(fronts_of(rows, columns, matrix.shape[0]), rows, columns)
+    factors = Supernodal(ordered_panels(rows, columns, matrix.shape[0], order), rows, columns)
     factors.factor(matrix.data)
     return factors
 
 
-@pytest.mark.parametrize("has_metis", [True, False])
+@pytest.mark.parametrize("order", ["dissection", "without METIS", "as given", "random"])
 @pytest.mark.parametrize("name", PATTERNS)
-def test_planted_solutions_for_two_sets_of_values(name, has_metis, monkeypatch):
-    if not has_metis:
+def test_planted_solutions_for_two_sets_of_values(name, order, monkeypatch):
+    if order == "without METIS":
         monkeypatch.setattr(ordering, "find_spec", lambda name: None)
     random, pattern = np.random.default_rng(0), sparse.csr_array(PATTERNS[name])
     matrix = sparse.coo_array(pattern + sparse.eye_array(pattern.shape[0]))
-    factors = factorised(matrix)
+    orders = {"as given": np.arange(matrix.shape[0]), "random": random.permutation(matrix.shape[0])}
+    factors = factorised(matrix, orders.get(order))
     for _ in range(2):
         matrix.data = random.uniform(-1, 1, matrix.nnz)
         matrix.data[matrix.row == matrix.col] = (1 + abs(matrix).sum(axis=1)) * random.choice([-1, 1], matrix.shape[0])
@@ -69,8 +75,8 @@ def test_planted_solutions_for_two_sets_of_values(name, has_metis, monkeypatch):
             assert np.abs(factors.solve(matrix.tocsr() @ planted) - planted).max() < 1e-12
 
 
-@pytest.mark.parametrize(("count", "size"), [(1, 120), (30, 16)], ids=["alone", "in a batch"])
-def test_rows_are_exchanged_within_a_front(count, size):
+@pytest.mark.parametrize(("count", "size"), [(1, 120), (30, 16), (50, 2)])
+def test_rows_are_exchanged_within_a_panel(count, size):
     random = np.random.default_rng(0)
     matrix = sparse.block_diag([random.normal(size=(size, size)) * (1 - np.eye(size)) for _ in range(count)], "csr")
     matrix.eliminate_zeros()
@@ -95,13 +101,13 @@ def test_repeated_constraints_are_solved_to_the_accuracy_asked_for(seed):
     assert np.abs(errors / norms).max() < 1e-4 * np.abs(right / norms).max()
 
 
-def test_unknowns_that_share_their_neighbours_do_not_become_one_dense_front():
+def test_unknowns_that_share_their_neighbours_do_not_become_one_dense_panel():
     """Without any zeros, the factors of 5,000 columns that all touch the same 10 rows have 105,100 entries."""
     rows, columns = np.repeat(np.arange(5000), 10), 5000 + np.tile(np.arange(10), 5000)
-    assert fronts_of(rows, columns, 5010).fill < 2 * 105_100
+    assert ordered_panels(rows, columns, 5010).fill < 2 * 105_100
 
 
-def test_many_thin_fronts_with_wide_boundaries_do_not_take_the_memory_of_their_updates():
+def test_many_thin_panels_with_wide_boundaries_do_not_take_the_memory_of_their_updates():
     """20,000 columns that each touch 60 of 600 rows would hand on 72 million numbers, which take over a gigabyte."""
     random, count, size = np.random.default_rng(0), 20_000, 20_600
     rows = np.repeat(np.arange(count), 60)
@@ -122,7 +128,7 @@ def test_the_number_of_threads_does_not_change_one_digit(monkeypatch):
     matrix.data = random.normal(size=matrix.nnz) + 10 * (matrix.row == matrix.col)
     right, solutions = random.normal(size=3000), []
     for threads in (1, 2, 4):
-        monkeypatch.setattr(multifrontal, "allowed_threads", lambda threads=threads: threads)
+        monkeypatch.setattr(supernodal, "allowed_threads", lambda threads=threads: threads)
         solutions.append(factorised(matrix).solve(right))
     assert np.abs(matrix @ solutions[0] - right).max() < 1e-10
     assert (np.array(solutions) == solutions[0]).all()
@@ -132,4 +138,4 @@ def test_a_square_grid_fills_in_as_nested_dissection_should():
     """George (1973): 31/4 n log2(side) entries in each factor, against n * side for a band."""
     pytest.importorskip("pymetis")
     matrix = sparse.coo_array(grid(256, 2))
-    assert fronts_of(matrix.row, matrix.col, 256**2).fill < 2 * 31 / 4 * 256**2 * 8
+    assert ordered_panels(matrix.row, matrix.col, 256**2).fill < 2 * 31 / 4 * 256**2 * 8
