@@ -2,7 +2,7 @@
 
 A panel is two matrices with a row for each pivot and each member of its boundary, and a column for each pivot. They are
 stored by columns: in `lower` its columns of the matrix, and in `upper` its rows, transposed. The LU of the pivots'
-block is at the top of the first. A link is the part of one panel's boundary that lies among another's pivots.
+block is at the top of both. A link is the part of one panel's boundary that lies among another's pivots.
 """
 
 from typing import NamedTuple
@@ -37,11 +37,17 @@ class Links(NamedTuple):
     lasts: Positions
 
 
+class Entries(NamedTuple):
+    """The matrix, by place in the order: what `lower` takes from each column, then `upper` from each row."""
+
+    starts: Positions
+    places: Indices  # The other index of each entry.
+    sources: Indices  # Among the values.
+
+
 @compiled
-def update(
-    factors: Factors, links: Links, panel: int, first_link: int, last_link: int, rows: Indices, products: Floats
-) -> None:
-    """Subtracts from the panel what these links' sources add to it. `rows` and `products` are work space."""
+def assemble(factors: Factors, entries: Entries, values: Floats, panel: int, rows: Indices) -> None:
+    """Fills the panel from the matrix, and notes in `rows` where each of its unknowns is."""
     pivot_starts, boundary_starts, boundaries, storage_starts, lower, upper, _ = factors
     first, start = pivot_starts[panel], boundary_starts[panel]
     pivots, width = pivot_starts[panel + 1] - first, boundary_starts[panel + 1] - start
@@ -49,6 +55,23 @@ def update(
         rows[first + row] = row
     for row in range(width):
         rows[boundaries[start + row]] = pivots + row
+    for side in range(2):
+        for pivot in range(pivots):
+            column = (upper if side else lower)[storage_starts[panel] + pivot * (pivots + width) :]
+            for row in range(pivots + width):
+                column[row] = 0.0
+            line = side * pivot_starts[-1] + first + pivot
+            for entry in range(entries.starts[line], entries.starts[line + 1]):
+                column[rows[entries.places[entry]]] = values[entries.sources[entry]]
+
+
+@compiled
+def update(
+    factors: Factors, links: Links, panel: int, first_link: int, last_link: int, rows: Indices, products: Floats
+) -> None:
+    """Subtracts these links' updates from an assembled panel. `products` and the end of `rows` are work space."""
+    pivot_starts, boundary_starts, boundaries, storage_starts, lower, upper, _ = factors
+    tall = pivot_starts[panel + 1] - pivot_starts[panel] + boundary_starts[panel + 1] - boundary_starts[panel]
     places = rows[pivot_starts[-1] :]
     for link in range(first_link, last_link):
         source, begin, count = links.sources[link], links.firsts[link], links.lasts[link] - links.firsts[link]
@@ -63,18 +86,18 @@ def update(
             target, targets = own[storage_starts[panel] :], places[skipped:]
             if depth == 1:
                 for column in range(count):
-                    into = target[places[column] * (pivots + width) :]
+                    into = target[places[column] * tall :]
                     for row in range(height):
                         into[targets[row]] -= left[row] * right[column]
             elif height:
                 shape = PLAIN, TRANSPOSED, height, count, depth
                 if targets[height - 1] - targets[0] == height - 1 and places[count - 1] - places[0] == count - 1:
-                    into = target[places[0] * (pivots + width) + targets[0] :]
-                    dgemm((*shape, -1.0, left, stride, right, stride, 1.0, into, pivots + width))
+                    into = target[places[0] * tall + targets[0] :]
+                    dgemm((*shape, -1.0, left, stride, right, stride, 1.0, into, tall))
                     continue
                 dgemm((*shape, 1.0, left, stride, right, stride, 0.0, products, height))
                 for column in range(count):
-                    into, product = target[places[column] * (pivots + width) :], products[column * height :]
+                    into, product = target[places[column] * tall :], products[column * height :]
                     for row in range(height):
                         into[targets[row]] -= product[row]
 
@@ -97,7 +120,7 @@ def eliminate(factors: Factors, panel: int) -> None:
         at = pivot * stride
         if abs(lower[at + pivot]) < _LEAST_PIVOT:
             lower[at + pivot] = _LEAST_PIVOT if lower[at + pivot] >= 0 else -_LEAST_PIVOT
-        for row in range(pivot):
+        for row in range(pivots):
             upper[at + row] = lower[row * stride + pivot]
         if exchanges[pivot] != pivot + 1:
             one, other = upper[at + pivots :], upper[(exchanges[pivot] - 1) * stride + pivots :]
@@ -112,8 +135,18 @@ def eliminate(factors: Factors, panel: int) -> None:
 
 
 @compiled
-def factor_subtrees(factors: Factors, links: Links, first: int, last: int, rows: Indices, products: Floats) -> None:
+def factor_subtrees(
+    factors: Factors,
+    entries: Entries,
+    links: Links,
+    values: Floats,
+    first: int,
+    last: int,
+    rows: Indices,
+    products: Floats,
+) -> None:
     for panel in range(first, last):
+        assemble(factors, entries, values, panel, rows)
         if links.starts[panel] < links.starts[panel + 1]:
             update(factors, links, panel, links.starts[panel], links.starts[panel + 1], rows, products)
         eliminate(factors, panel)
@@ -146,14 +179,10 @@ def substitute(factors: Factors, vector: Floats, dense: Floats) -> None:
         own, width = vector[first : pivot_starts[panel + 1]], len(boundary)
         pivots = len(own)
         for row in range(width):
-            dense[row] = vector[boundary[row]]
-        for pivot in range(pivots):
-            column, total = upper[storage_starts[panel] + pivot * (pivots + width) + pivots :], 0.0
-            for row in range(width):
-                total += column[row] * dense[row]
-            own[pivot] -= total
+            dense[pivots + row] = vector[boundary[row]]
         for pivot in range(pivots - 1, -1, -1):
-            column = lower[storage_starts[panel] + pivot * (pivots + width) :]
-            value = own[pivot] = own[pivot] / column[pivot]
-            for row in range(pivot):
-                own[row] -= value * column[row]
+            column, below = upper[storage_starts[panel] + pivot * (pivots + width + 1) :], dense[pivot:]
+            total = own[pivot]
+            for row in range(pivots + width - pivot - 1, 0, -1):
+                total -= column[row] * below[row]
+            own[pivot] = dense[pivot] = total / column[0]

@@ -5,9 +5,19 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from gmsl.solvers.graph import Floats, Positions
-from gmsl.solvers.sparse.kernels import Factors, Links, eliminate, factor_subtrees, substitute, update
+from gmsl.solvers.sparse.kernels import (
+    Entries,
+    Factors,
+    Links,
+    assemble,
+    eliminate,
+    factor_subtrees,
+    substitute,
+    update,
+)
 from gmsl.solvers.sparse.panels import MOST_PIVOTS, Panels, inverse
 from gmsl.solvers.threads import allowed_threads, one_blas_thread
 
@@ -32,36 +42,34 @@ class Supernodal:
         self.fill, self._order, self.places = panels.fill, panels.order, inverse(panels.order)
         pivots, widths = np.diff(panels.pivot_starts), np.diff(panels.boundary_starts)
         starts, self._tallest = np.append(0, np.cumsum(pivots * (pivots + widths))), int((pivots + widths).max())
-        self._storage = np.empty((2, starts[-1]))
+        lower, upper = np.empty((2, starts[-1]))
         shapes = panels.pivot_starts, panels.boundary_starts, panels.boundaries, starts
-        self._factors = Factors(*shapes, self._storage[0], self._storage[1], np.ones(len(self._order), np.int32))
-        holders = np.repeat(np.arange(len(widths)), widths)
-        self._entries = _addresses(panels, holders, starts, self.places[rows], self.places[columns])
-        self._links = _links(panels, holders)
+        self._factors = Factors(*shapes, lower, upper, np.ones(len(self._order), np.int32))
+        self._entries, self._links = _entries(panels, self.places[rows], self.places[columns]), _links(panels)
         self._tasks = _tasks(panels, self._links)
         self._threads = min(allowed_threads(), _MOST_THREADS)
 
     def factor(self, values: Floats) -> None:
         """The sums in a panel are taken in a fixed order, so the number of threads changes no digit."""
-        self._storage.fill(0.0)
-        self._storage.ravel()[self._entries] = values
         futures: dict[int, Future[None]] = {}
         with one_blas_thread(), ThreadPoolExecutor(self._threads) as pool:
             for task in self._tasks:
-                futures[task.first] = pool.submit(self._run, task, futures)
+                futures[task.first] = pool.submit(self._run, task, values, futures)
         for future in futures.values():
             future.result()
 
-    def _run(self, task: _Task, futures: dict[int, Future[None]]) -> None:
+    def _run(self, task: _Task, values: Floats, futures: dict[int, Future[None]]) -> None:
         """An earlier task is waited for only when its links are next, so the panels of one chain overlap."""
-        room = np.empty(len(self._order) + self._tallest, np.uint32), np.empty(self._tallest * MOST_PIVOTS)
+        factors, rows = self._factors, np.empty(len(self._order) + self._tallest, np.uint32)
+        products = np.empty(self._tallest * MOST_PIVOTS)
+        if not task.stages:
+            factor_subtrees(factors, self._entries, self._links, values, task.first, task.last, rows, products)
+            return
+        assemble(factors, self._entries, values, task.first, rows)
         for earlier, links in task.stages:
             futures[earlier].result()
-            update(self._factors, self._links, task.first, *links, *room)
-        if task.stages:
-            eliminate(self._factors, task.first)
-        else:
-            factor_subtrees(self._factors, self._links, task.first, task.last, *room)
+            update(factors, self._links, task.first, *links, rows, products)
+        eliminate(factors, task.first)
 
     def solve(self, right: Floats) -> Floats:
         vector = np.take(right, self._order)
@@ -69,20 +77,17 @@ class Supernodal:
         return np.take(vector, self.places)
 
 
-def _addresses(panels: Panels, holders: Positions, starts: Positions, rows: Positions, columns: Positions) -> Positions:
-    """Of entries that are given by their places in the order."""
-    size, row_owners, column_owners = len(panels.order), panels.owners[rows], panels.owners[columns]
-    is_upper, owners = row_owners < column_owners, np.minimum(row_owners, column_owners)
-    rows, columns = np.where(is_upper, columns, rows), np.where(is_upper, rows, columns)
-    firsts, pivots = panels.pivot_starts[owners], np.diff(panels.pivot_starts)[owners]
-    ranks = np.searchsorted(holders * size + panels.boundaries, owners * size + rows) - panels.boundary_starts[owners]
-    within = np.where(row_owners == column_owners, rows - firsts, pivots + ranks)
-    strides = pivots + np.diff(panels.boundary_starts)[owners]
-    return np.asarray(is_upper * starts[-1] + starts[owners] + (columns - firsts) * strides + within)
+def _entries(panels: Panels, rows: Positions, columns: Positions) -> Entries:
+    """Of rows and columns that are given by their places in the order."""
+    size, is_upper = len(panels.order), panels.owners[rows] < panels.owners[columns]
+    places = np.where(is_upper, size + rows, columns), np.where(is_upper, columns, rows)
+    lines = csr_array((np.arange(len(rows), dtype=np.uint32), places), shape=(2 * size, size))
+    return Entries(lines.indptr.astype(np.intp), lines.indices.astype(np.uint32), lines.data)
 
 
-def _links(panels: Panels, holders: Positions) -> Links:
+def _links(panels: Panels) -> Links:
     targets, count = panels.owners[panels.boundaries], len(panels.parents)
+    holders = np.repeat(np.arange(count), np.diff(panels.boundary_starts))
     edges = np.flatnonzero(np.diff(holders * count + targets, prepend=-1, append=-1))
     order = np.argsort(targets[edges[:-1]], kind="stable")
     firsts = edges[order]
