@@ -1,11 +1,13 @@
 """The supernodal LU against planted solutions, on patterns that stress each part of it."""
 
+import time
 import tracemalloc
 
 import numpy as np
 import pytest
 from scipy import sparse
 
+from gmsl.solvers.mcp import linear
 from gmsl.solvers.mcp.linear import Factoriser
 from gmsl.solvers.sparse import ordering, supernodal
 from gmsl.solvers.sparse.panels import panels_of
@@ -46,7 +48,9 @@ PATTERNS = {
 
 
 def ordered_panels(rows, columns, size, order=None):
-    graph = ordering.graph_of(rows, columns, size)
+    graph = ordering.graph_of(
+        sparse.csc_array((np.ones(len(rows)), (rows, columns)), (size, size)) + sparse.eye_array(size)
+    )
     return panels_of(graph, ordering.elimination_order(graph) if order is None else order)
 
 
@@ -139,3 +143,52 @@ def test_a_square_grid_fills_in_as_nested_dissection_should():
     pytest.importorskip("pymetis")
     matrix = sparse.coo_array(grid(256, 2))
     assert ordered_panels(matrix.row, matrix.col, 256**2).fill < 2 * 31 / 4 * 256**2 * 8
+
+
+def scattered_factoriser(size):
+    matrix = sparse.coo_array(sparse.csr_array(scattered(size, 3, 0)))
+    return Factoriser(matrix.row.astype(np.intp), matrix.col.astype(np.intp), size), matrix
+
+
+def test_heavy_fill_from_few_entries_is_foreseen():
+    """Otherwise the first factors would be SciPy's, which take a hundred times as long and cannot be stopped."""
+    assert scattered_factoriser(6000)[0].is_heavy
+
+
+def test_a_long_band_is_factorised_without_compiled_code(monkeypatch):
+    monkeypatch.setattr(linear, "elimination_order", None)
+    matrix = sparse.coo_array(grid(30_000, 1))
+    assert not Factoriser(matrix.row.astype(np.intp), matrix.col.astype(np.intp), 30_000).is_heavy
+
+
+@pytest.fixture
+def slow_tasks(monkeypatch):
+    """Lists the tasks that were begun. Each takes longer than the pause between two looks at the clock."""
+    begun, run = [], Supernodal._run
+
+    def slow(self, task, *arguments):
+        begun.append(task)
+        time.sleep(0.02)
+        run(self, task, *arguments)
+
+    monkeypatch.setattr(Supernodal, "_run", slow)
+    monkeypatch.setattr(supernodal, "_SECONDS_BETWEEN_CHECKS", 0.001)
+    monkeypatch.setattr(supernodal, "allowed_threads", lambda: 2)
+    return begun
+
+
+def press_ctrl_c():
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("is_interrupted", [False, True], ids=["time limit", "Ctrl-C"])
+def test_a_factorisation_stops_midway_and_the_next_is_whole(is_interrupted, slow_tasks):
+    (factoriser, matrix), diagonal = scattered_factoriser(6000), np.full(6000, 30.0)
+    if is_interrupted:
+        with pytest.raises(KeyboardInterrupt):
+            factoriser.factor(matrix.data, diagonal, must_stop=press_ctrl_c)
+    else:
+        assert factoriser.factor(matrix.data, diagonal, must_stop=lambda: True) is None
+    begun, planted = len(slow_tasks), np.arange(6000.0)
+    assert factoriser.factor(matrix.data, diagonal)(matrix @ planted + 30 * planted) == pytest.approx(planted, abs=1e-6)
+    assert begun < (len(slow_tasks) - begun) / 2

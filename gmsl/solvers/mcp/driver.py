@@ -91,7 +91,7 @@ class McpSolver:
             residual = verifier.residual(instance.start)
         if not is_live.any():
             return Answer("solved" if residual <= watch.tolerance else "failed", instance.start, residual)
-        return Square(functions, instance, self._layout(is_live, is_moving), verifier, residual)
+        return Square(functions, instance, self._layout(is_live, is_moving), verifier, residual, watch)
 
     def _with_constant_pairs(self, instance: Instance, start: Floats, is_off: Mask) -> Floats:
         """Rule 4.5: the partner goes to the bound that the row's sign asks for, if there is one."""

@@ -16,7 +16,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from gmsl.solvers.graph import Floats, Positions
-from gmsl.solvers.sparse.ordering import ON_DIAGONAL, elimination_order, graph_of, minimum_degree
+from gmsl.solvers.sparse.ordering import ON_DIAGONAL, Graph, banded_work, elimination_order, graph_of, minimum_degree
 
 if TYPE_CHECKING:
     from gmsl.solvers.sparse.supernodal import Supernodal
@@ -28,8 +28,10 @@ _MOST_REFINEMENTS = 12
 _LARGEST_DENSE = 120
 _LARGEST_PIVOTED = 1500
 _LARGEST_REPIVOTED = 20_000
-_MOST_ENTRIES_TO_TRY = 200_000  # Above this, the fill is predicted before SciPy is let loose on it.
+# Above either, the fill is predicted first: SciPy and KLU can take minutes on heavy fill, and cannot be stopped.
+_MOST_ENTRIES_TO_TRY, _MOST_WORK_TO_TRY = 200_000, 5e9
 _HEAVY_FILL = 25  # Entries of the factors, for each row.
+_LEAST_HEAVY_FILL = 300_000  # Smaller factors do not repay the loading of compiled code.
 
 
 class Factoriser:
@@ -45,13 +47,18 @@ class Factoriser:
         self._rows = self._places % max(size, 1)
         self._indices = self._rows.astype(np.int32)
         self._starts = np.searchsorted(self._places, np.arange(size + 1) * size).astype(np.int32)
-        self._may_be_heavy = len(self._places) > _MOST_ENTRIES_TO_TRY
+        self._most_light_fill = max(_HEAVY_FILL * size, _LEAST_HEAVY_FILL)
+        self._may_be_heavy = ranks is not None or self._looks_heavy()
+
+    def _looks_heavy(self) -> bool:
+        if self._size <= _LARGEST_PIVOTED:
+            return False
+        return len(self._places) > _MOST_ENTRIES_TO_TRY or banded_work(self._graph()) > _MOST_WORK_TO_TRY
 
     @property
     def is_heavy(self) -> bool:
         """Whether a factorisation costs as much as many solves."""
-        may_be_heavy = self._ranks is not None or (self._size > _LARGEST_PIVOTED and self._may_be_heavy)
-        return may_be_heavy and self._heavy is not None
+        return self._may_be_heavy and self._heavy is not None
 
     @property
     def fill(self) -> int:
@@ -65,8 +72,14 @@ class Factoriser:
         assert self._heavy
         return self._heavy.places
 
-    def factor(self, values: Floats, diagonal: Floats, accuracy: float = ACCURATE) -> Solve | None:
-        """None if the matrix is singular. The result serves until the next call."""
+    def factor(
+        self,
+        values: Floats,
+        diagonal: Floats,
+        accuracy: float = ACCURATE,
+        must_stop: Callable[[], bool] = lambda: False,
+    ) -> Solve | None:
+        """None if the matrix is singular, or if it `must_stop`. The result serves until the next call."""
         data = np.asarray(np.bincount(self._targets, np.concatenate([values, diagonal]), len(self._places)), np.float64)
         norms = np.bincount(self._rows, np.abs(data), self._size)
         if not (np.isfinite(norms).all() and norms.all()):
@@ -74,7 +87,7 @@ class Factoriser:
         data /= norms[self._rows]
         is_dense = self._size <= _LARGEST_DENSE or len(data) > 0.2 * self._size**2
         try:
-            solve = self._dense(data) if is_dense else self._sparse(data, accuracy)
+            solve = self._dense(data) if is_dense else self._sparse(data, accuracy, must_stop)
         except RuntimeError:
             return None
         return None if solve is None else lambda right: solve(right / norms)
@@ -88,10 +101,13 @@ class Factoriser:
     def _matrix(self, data: Floats) -> "csc_array[np.float64]":
         return csc_array((data, self._indices, self._starts), shape=(self._size, self._size))
 
-    def _sparse(self, data: Floats, accuracy: float) -> Solve:
+    def _graph(self) -> Graph:
+        return graph_of(self._matrix(np.ones(len(self._rows))))
+
+    def _sparse(self, data: Floats, accuracy: float, must_stop: Callable[[], bool]) -> Solve:
         if self._size <= _LARGEST_PIVOTED:
             return self._in_order(data, {"diag_pivot_thresh": 0.1})
-        matrix, attempts = self._matrix(data), self._attempts(data)
+        matrix, attempts = self._matrix(data), self._attempts(data, must_stop)
         rough = next(attempts)
 
         def solve(right: Floats) -> Floats:
@@ -107,30 +123,30 @@ class Factoriser:
 
         return solve
 
-    def _attempts(self, data: Floats) -> Iterator[Solve]:
+    def _attempts(self, data: Floats, must_stop: Callable[[], bool]) -> Iterator[Solve]:
         """Ever safer factors. Two small pivots whose product is near the rounding error can ruin them."""
-        if self.is_heavy:
-            yield from (self._on_diagonal(data, least) for least in (1e-8, 1e-7, 1e-6))
+        if self._may_be_heavy and (heavy := self._heavy):
+            for least_pivot in (1e-8, 1e-7, 1e-6):
+                heavy.factor(self._raised(data, least_pivot), must_stop)
+                yield heavy.solve
             return
-        yield self._on_diagonal(data, 1e-9)
+        yield self._on_diagonal(self._raised(data, 1e-9))
         if self._size <= _LARGEST_REPIVOTED and not self.is_heavy:
             yield self._in_order(data, {"diag_pivot_thresh": 1e-4})
         else:
-            yield self._on_diagonal(data, 1e-7)
+            yield self._on_diagonal(self._raised(data, 1e-7))
 
-    def _on_diagonal(self, data: Floats, least_pivot: float) -> Solve:
+    def _raised(self, data: Floats, least_pivot: float) -> Floats:
         """Each row adds up to 1. Tiny pivots would swamp the factors, so they are raised. Refinement undoes it."""
         data, diagonal = data.copy(), self._targets[-self._size :]
         data[diagonal] = np.copysign(np.maximum(np.abs(data[diagonal]), least_pivot), data[diagonal])
-        solve: Solve
-        if self.is_heavy and self._heavy:
-            self._heavy.factor(data)
-            solve = self._heavy.solve
-        elif self._size > _LARGEST_REPIVOTED and self._klu:
-            self._klu.refactor(data)
-            solve = self._klu.solve
-        else:
-            solve = self._in_order(data, ON_DIAGONAL)
+        return data
+
+    def _on_diagonal(self, data: Floats) -> Solve:
+        if self._size <= _LARGEST_REPIVOTED or not self._klu:
+            return self._in_order(data, ON_DIAGONAL)
+        self._klu.refactor(data)
+        solve: Solve = self._klu.solve
         return solve
 
     def _in_order(self, data: Floats, options: dict[str, Any]) -> Solve:
@@ -139,7 +155,7 @@ class Factoriser:
         matrix.eliminate_zeros()
         matrix.has_canonical_format = True
         factors = splu(matrix, "NATURAL", relax=1, panel_size=2, **options)
-        self._may_be_heavy |= factors.nnz > _HEAVY_FILL * self._size
+        self._may_be_heavy |= self._size > _LARGEST_PIVOTED and factors.nnz > self._most_light_fill
         return lambda right: factors.solve(right[order])[places]
 
     @cached_property
@@ -161,7 +177,7 @@ class Factoriser:
         data = np.ones(len(self._rows))
         data[self._targets[-self._size :]] = 2.0 * self._size
         factors = rslab.analyze(self._matrix(data), path="klu", btf=False).factor(data)
-        self._may_be_heavy |= factors.factor_nnz > _HEAVY_FILL * self._size
+        self._may_be_heavy |= factors.factor_nnz > self._most_light_fill
         return factors
 
     @cached_property
@@ -170,11 +186,10 @@ class Factoriser:
         from gmsl.solvers.sparse.panels import panels_of
         from gmsl.solvers.sparse.supernodal import Supernodal
 
-        columns = self._places // self._size
-        graph = graph_of(self._rows, columns, self._size)
+        graph = self._graph()
         panels = panels_of(graph, elimination_order(graph) if self._ranks is None else np.argsort(self._ranks))
-        is_light = self._ranks is None and panels.fill <= _HEAVY_FILL * self._size
-        return None if is_light else Supernodal(panels, self._rows, columns)
+        is_light = self._ranks is None and panels.fill <= self._most_light_fill
+        return None if is_light else Supernodal(panels, self._rows, self._places // self._size)
 
 
 def dot(first: Floats, second: Floats) -> float:

@@ -19,6 +19,7 @@ from gmsl.solvers.scaling import bound_hints, natural_scales, power_of_two
 from gmsl.solvers.starts import defined_start, pushed_inside
 from gmsl.solvers.threads import one_blas_thread
 from gmsl.solvers.verification import Verifier
+from gmsl.solvers.watch import Watch
 
 KEPT_SHARE = 0.01  # Of its distance from the edge of a function's domain, what one step must leave.
 _LIMITS = "lower", "upper", "floor", "ceiling", "low_wall", "high_wall"
@@ -47,6 +48,7 @@ class Point:
 class Slopes:
     layout: Layout
     values: Floats
+    watch: Watch
 
     def times(self, vector: Floats) -> Floats:
         return self.layout.product(self.values, vector)[: self.layout.size]
@@ -61,7 +63,8 @@ class Slopes:
         """Of diag(diagonal) + diag(weights) J."""
         size, padding = self.layout.size, np.zeros(self.layout.lifted)
         spread = np.append(np.broadcast_to(weights, size), padding + 1)[self.layout.entry_rows]
-        solve = self.layout.factoriser.factor(self.values * spread, np.append(diagonal, padding), accuracy)
+        entries = self.values * spread, np.append(diagonal, padding)
+        solve = self.layout.factoriser.factor(*entries, accuracy, lambda: self.watch.must_stop)
         if solve is None or not self.layout.lifted:
             return solve
         return lambda right: solve(np.append(right, padding))[:size]
@@ -73,10 +76,16 @@ class Square:
     """
 
     def __init__(
-        self, functions: Functions, instance: Instance, layout: Layout, verifier: Verifier, start_residual: float
+        self,
+        functions: Functions,
+        instance: Instance,
+        layout: Layout,
+        verifier: Verifier,
+        start_residual: float,
+        watch: Watch,
     ) -> None:
         self.functions, self.instance, self.layout, self.verifier = functions, instance, layout, verifier
-        self.size, self.start_residual = layout.size, start_residual
+        self.size, self.start_residual, self._watch = layout.size, start_residual, watch
         self.is_paired = np.arange(self.size) < layout.pairs
         self.column_scales = self.row_scales = np.ones(self.size)
         self._entry_scales: Floats | float = 1.0
@@ -109,7 +118,7 @@ class Square:
 
     def starting_at(self, levels: Floats) -> Square:
         instance = replace(self.instance, start=levels)
-        return Square(self.functions, instance, self.layout, self.verifier, self.verifier.residual(levels))
+        return Square(self.functions, instance, self.layout, self.verifier, self.verifier.residual(levels), self._watch)
 
     def residual(self, x: Floats) -> float:
         return self.verifier.residual(self.levels(x))
@@ -124,7 +133,7 @@ class Square:
         if not np.isfinite(values).all():  # As for a root at 0: take the slope from just inside.
             nearby = self._entries(self.inside(x, 1e-12))
             values = np.nan_to_num(np.where(np.isfinite(values), values, nearby), posinf=1e30, neginf=-1e30)
-        return Slopes(self.layout, values)
+        return Slopes(self.layout, values, self._watch)
 
     def _entries(self, x: Floats) -> Floats:
         values = self.functions.lifted_jacobian.values(self.instance.inputs, self.levels(x))

@@ -16,10 +16,10 @@ ON_DIAGONAL: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricM
 _THIN = (5, 5, 5)  # The most neighbours of a pivot, in each round before the dissection.
 
 
-def graph_of(rows: Positions, columns: Positions, size: int) -> Graph:
-    """Of the pattern and its transpose together."""
-    pattern = csr_array((np.ones(len(rows), np.bool_), (rows, columns)), shape=(size, size))
-    return pattern + pattern.T + eye_array(size, dtype=np.bool_)
+def graph_of(matrix: "csc_array[np.float64]") -> Graph:
+    """Of a matrix that stores its whole diagonal, together with its transpose."""
+    pattern = csr_array((np.ones(matrix.nnz, np.bool_), matrix.indices, matrix.indptr), shape=matrix.shape)
+    return pattern + pattern.T
 
 
 def elimination_order(graph: Graph) -> Positions:
@@ -55,8 +55,7 @@ def _nested_dissection(graph: Graph) -> Positions:
         return minimum_degree(csc_array(graph, dtype=np.float64))
     import pymetis
 
-    degrees = np.diff(graph.indptr)
-    is_hub = degrees > max(200, np.sqrt(len(degrees)), 10 * degrees.mean())
+    is_hub = _hubs(graph)
     others = np.flatnonzero(~is_hub)
     links = graph[others][:, others]
     links.setdiag(False)
@@ -64,6 +63,23 @@ def _nested_dissection(graph: Graph) -> Positions:
     if links.nnz:
         others = others[np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(links.indptr, links.indices))[0])]
     return np.concatenate([others, np.flatnonzero(is_hub)])
+
+
+def _hubs(graph: Graph) -> Mask:
+    degrees = np.diff(graph.indptr)
+    return np.asarray(degrees > max(200, np.sqrt(len(degrees)), 10 * degrees.mean()))
+
+
+def banded_work(graph: Graph) -> float:
+    """The multiplications of an LU within the envelope, hubs aside. It is quick to find, and good orders need fewer."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    is_narrow = ~_hubs(graph)
+    if not is_narrow.any():
+        return float(len(is_narrow)) ** 3 / 3
+    graph = graph[is_narrow][:, is_narrow]
+    places = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+    return float(np.square(places - np.minimum.reduceat(places[graph.indices], graph.indptr[:-1]), dtype=float).sum())
 
 
 def _thin_independent_set(graph: Graph, most_neighbours: int) -> Mask:

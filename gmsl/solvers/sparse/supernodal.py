@@ -1,6 +1,7 @@
 """A supernodal LU for one pattern: where its numbers lie, and how threads share the work."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,6 +26,11 @@ _MOST_THREADS = 4
 _SUBTREE_TASKS = 32
 _LEAST_TASK = 2e7  # Multiplications.
 _HANDLING = 30.0  # A small panel takes as long as if it had this many more rows.
+_SECONDS_BETWEEN_CHECKS = 0.05
+
+
+class Stopped(RuntimeError):
+    """The factors are unfinished."""
 
 
 class _Task(NamedTuple):
@@ -49,12 +55,18 @@ class Supernodal:
         self._tasks = _tasks(panels, self._links)
         self._threads = min(allowed_threads(), _MOST_THREADS)
 
-    def factor(self, values: Floats) -> None:
+    def factor(self, values: Floats, must_stop: Callable[[], bool] = lambda: False) -> None:
         """The sums in a panel are taken in a fixed order, so the number of threads changes no digit."""
         futures: dict[int, Future[None]] = {}
         with one_blas_thread(), ThreadPoolExecutor(self._threads) as pool:
-            for task in self._tasks:
-                futures[task.first] = pool.submit(self._run, task, values, futures)
+            try:
+                for task in self._tasks:
+                    futures[task.first] = pool.submit(self._run, task, values, futures)
+                while wait(futures.values(), _SECONDS_BETWEEN_CHECKS).not_done:
+                    if must_stop():
+                        raise Stopped
+            finally:  # Also after Ctrl-C.
+                pool.shutdown(cancel_futures=True)
         for future in futures.values():
             future.result()
 
