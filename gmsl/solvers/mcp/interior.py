@@ -29,11 +29,15 @@ class _Effort(NamedTuple):
     correctors: int
     is_bold: bool  # Aims at a tenth of mu, with small corrections, unless the way is blocked.
     accuracy: float | None  # Of a solve; by default it rises as the merit falls.
+    proximal: float  # The least that is added to the diagonal.
 
 
-_CAREFUL = _Effort(3, False, None)
+_CAREFUL = _Effort(3, False, None, 1e-10)
 # Where a factorisation costs as much as twenty solves: aim far, and spend the solves on correctors, not on digits.
-_BOLD = _Effort(10, True, 1e-4)
+_BOLD = _Effort(10, True, 1e-4, 1e-10)
+# Costs that nearly tie must be told apart as mu passes their difference. Later, the move that it takes is blocked.
+_BOLD_AND_FINE = _Effort(10, True, 1e-6, 1e-12)
+_FINE_MU = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +76,10 @@ class InteriorPoint:
         self.signs = np.concatenate([np.ones(len(below)), -np.ones(len(above))])
         self.bounds = np.concatenate([lower[below], upper[above]])
 
-    @property
-    def _effort(self) -> _Effort:
-        return _BOLD if self.problem.layout.factoriser.is_heavy else _CAREFUL
+    def _effort(self, state: State) -> _Effort:
+        if not self.problem.layout.factoriser.is_heavy:
+            return _CAREFUL
+        return _BOLD if state.mu > _FINE_MU else _BOLD_AND_FINE
 
     @property
     def is_dear(self) -> bool:
@@ -90,10 +95,6 @@ class InteriorPoint:
     def solve(self, x: Floats, push: float, most_steps: int) -> Result:
         """Starts at least `push` from the bounds, with forces at least that large."""
         return self._run(x, self._start(x, push), most_steps)
-
-    def resume(self, x: Floats, most_steps: int) -> Result:
-        """Starts from the solution of a nearby problem."""
-        return self._run(x, self.warm_start(x, self.warm_mu(x)), most_steps)
 
     def warm_mu(self, x: Floats) -> float:
         """With products far below the imbalance every step is blocked; with larger ones, steps go to lowering them."""
@@ -117,7 +118,7 @@ class InteriorPoint:
             distance = min(merit, 1e6 * state.mu) if merit < 1e-6 and len(state.gaps) else merit
             if distance < round_below:
                 best = better(best, self._rounded(state))
-                if best.residual <= 0.1 * watch.tolerance:
+                if best.residual <= 0.5 * watch.tolerance:
                     return best
             if distance < polish_below:
                 best, polish_below = better(best, polish(problem, state.point.x, watch, 1)), 1e-3 * distance
@@ -166,10 +167,10 @@ class InteriorPoint:
 
     def step(self, state: State, reference: float, damping: Floats | float = 0.0) -> State | None:
         """To a merit below `reference`. `damping` is added to the diagonal."""
-        slopes = self.problem.slopes(state.point.x)
+        slopes, effort = self.problem.slopes(state.point.x), self._effort(state)
         stiffness = self._by_column(state.forces / state.gaps) + damping
-        accuracy = self._effort.accuracy or min(max(state.merit, ACCURATE), 1e-5)
-        for proximal in (1e-10, 1e-4, 1e-2, 1.0):
+        accuracy = effort.accuracy or min(max(state.merit, ACCURATE), 1e-5)
+        for proximal in (effort.proximal, 1e-4, 1e-2, 1.0):
             solve = slopes.factor(stiffness + proximal * np.minimum(slopes.reach, 1.0), accuracy=accuracy)
             if solve is None:
                 continue
@@ -178,7 +179,7 @@ class InteriorPoint:
             reached = dot(state.gaps + length * affine.gaps, state.forces + length * affine.forces)
             centring = max(1e-4, (reached / max(dot(state.gaps, state.forces), 1e-300)) ** 3)
             is_blocked = length <= 0.1
-            is_bold = self._effort.is_bold and not is_blocked
+            is_bold = effort.is_bold and not is_blocked
             centring = min(centring, 0.1 if is_bold else 0.5)
             corrected = centring * state.mu - affine.gaps * affine.forces * (length if is_blocked else 1.0)
             trial = self._search(state, self._centred(state, solve, corrected, centring, is_bold), reference, 2)
@@ -195,7 +196,7 @@ class InteriorPoint:
         """Gondzio's correctors: each pulls in the products that would stray far from mu on a longer step."""
         direction = self._direction(state, solve, targets, centring)
         length = _longest(state, direction)
-        for _ in range(self._effort.correctors):
+        for _ in range(self._effort(state).correctors):
             if length > 0.9:
                 break
             hope = min(1.0, 1.5 * length + 0.2)

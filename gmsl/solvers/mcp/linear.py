@@ -8,7 +8,7 @@ and the others by rslab's KLU, or by SciPy if that is not installed.
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 Solve: TypeAlias = Callable[[Floats], Floats]
 
 ACCURATE = 1e-10  # The relative residual of a solve, unless less will do.
-_MOST_REFINEMENTS = 12
 _LARGEST_DENSE = 120
 _LARGEST_PIVOTED = 1500
 _LARGEST_REPIVOTED = 20_000
@@ -32,6 +31,15 @@ _LARGEST_REPIVOTED = 20_000
 _MOST_ENTRIES_TO_TRY, _MOST_WORK_TO_TRY = 200_000, 5e9
 _HEAVY_FILL = 25  # Entries of the factors, for each row.
 _LEAST_HEAVY_FILL = 300_000  # Smaller factors do not repay the loading of compiled code.
+
+
+class _Patience(NamedTuple):
+    steps: int
+    least_gain: float  # The share of the squared residual that a step must remove, or it counts as a stall.
+
+
+_BRIEF = _Patience(12, 0.75)
+_LONG = _Patience(25, 0.01)  # For heavy factors. Their pivots are raised more, and no pivoting can take over.
 
 
 class Factoriser:
@@ -108,15 +116,16 @@ class Factoriser:
         if self._size <= _LARGEST_PIVOTED:
             return self._in_order(data, {"diag_pivot_thresh": 0.1})
         matrix, attempts = self._matrix(data), self._attempts(data, must_stop)
+        patience = _LONG if self.is_heavy else _BRIEF
         rough = next(attempts)
 
         def solve(right: Floats) -> Floats:
             nonlocal rough
-            solution, error = _refined(matrix, rough, right, accuracy)
+            solution, error = _refined(matrix, rough, right, accuracy, patience)
             try:
                 while not error < 1e-3 and (safer := next(attempts, None)):
                     rough = safer
-                    solution, error = _refined(matrix, rough, right, accuracy)
+                    solution, error = _refined(matrix, rough, right, accuracy, patience)
             except RuntimeError:
                 rough = np.zeros_like  # KLU's old factors are gone too.
             return solution
@@ -197,13 +206,15 @@ def dot(first: Floats, second: Floats) -> float:
     return float(np.einsum("i,i", first, second))
 
 
-def _refined(matrix: "csc_array[np.float64]", solve: Solve, right: Floats, accuracy: float) -> tuple[Floats, float]:
+def _refined(
+    matrix: "csc_array[np.float64]", solve: Solve, right: Floats, accuracy: float, patience: _Patience
+) -> tuple[Floats, float]:
     """The solution and its relative residual, by conjugate residuals: a few bad pivots cost only a few more steps."""
     solution, size = solve(right), max(float(np.abs(right).max()), 1e-300)
     residual = right - matrix @ solution
     error, stalls = float(np.abs(residual).max()), 0
     earlier: list[tuple[Floats, Floats]] = []
-    while error > accuracy * size and stalls < 2 and len(earlier) < _MOST_REFINEMENTS:
+    while error > accuracy * size and stalls < 2 and len(earlier) < patience.steps:
         step = solve(residual)
         image = np.asarray(matrix @ step)
         for old_step, old_image in earlier:
@@ -216,6 +227,6 @@ def _refined(matrix: "csc_array[np.float64]", solve: Solve, right: Floats, accur
         before, after = dot(residual, residual), dot(left, left)
         if not after < before:
             break
-        stalls = 0 if after < 0.25 * before else stalls + 1
+        stalls = 0 if after < (1 - patience.least_gain) * before else stalls + 1
         solution, residual, error = better, left, float(np.abs(left).max())
     return solution, error / size

@@ -2,7 +2,7 @@
 
 Most columns of a large game end at a bound. Late in a solve it is plain which, and a scenario moves few of them.
 Holding them there leaves a matrix with a fraction of the fill. Their rows are still evaluated, and a column whose row
-changes sign is let go. If that does not make steady progress, the method goes back to where it had all the columns.
+changes sign is let go. Without steady progress it takes all the columns again, from there or from where it had them.
 """
 
 import numpy as np
@@ -14,9 +14,9 @@ from gmsl.solvers.mcp.polish import Result
 _LATE_MU = 3e-8
 _DECIDED = 5  # A force over its gap.
 _LEAST_HELD = 0.3  # Of the bounds.
-_WARM_DAMPING, _LATE_DAMPING = 0.1, 0.25
+_WARM_DAMPING, _LATE_DAMPING = 0.3, 0.25
 _MOST_RELEASES = 20
-_MOST_FILL = 0.45  # Of the whole problem's. Above it, a step that needs a new ordering is no cheaper.
+_MOST_FILL = 0.6  # Of the whole problem's. Above it, a step that needs new panels is no cheaper.
 
 
 class Narrowing(InteriorPoint):
@@ -30,14 +30,16 @@ class Narrowing(InteriorPoint):
         return super().solve(x, push, most_steps)
 
     def resume(self, x: Floats, most_steps: int) -> Result:
+        """Starts from the solution of a nearby problem."""
         self._begin()
+        whole_mu = self.warm_mu(x)
         if self._may_narrow:
-            mu = 0.1 * self.warm_mu(x)  # Fewer pairs can block a step.
+            mu = 0.1 * whole_mu  # Fewer pairs can block a step.
             is_held = (self.gaps_at(x) < 1e-9) & (self.pressures(self.problem.evaluate(x)) > 0.01 * np.sqrt(mu))
             if is_held.sum() > _LEAST_HELD * len(is_held):
                 self._working = WorkingSet(self, x, is_held, _WARM_DAMPING)
                 self._working.start_near(mu)
-        return super().resume(x, most_steps)
+        return self._run(x, self.warm_start(x, whole_mu), most_steps)
 
     def step(self, state: State, reference: float, damping: Floats | float = 0.0) -> State | None:
         if self._may_narrow and self._working is None and state.mu < _LATE_MU:
@@ -49,7 +51,9 @@ class Narrowing(InteriorPoint):
             self._last_whole = self._last_whole or state
             if reached := self._working.step():
                 return reached
-            state, self._working, self._last_whole = self._last_whole, None, None
+            near = self.warm_start(self._working.x, self.warm_mu(self._working.x))
+            state = near if near and near.merit < self._last_whole.merit else self._last_whole
+            self._working = self._last_whole = None
             reference = max(reference, state.merit)
         return super().step(state, reference, damping)
 
@@ -67,23 +71,23 @@ class WorkingSet:
     def _hold(self, x: Floats, is_held: Mask) -> None:
         whole, is_kept = self._whole, np.ones(len(x), np.bool_)
         is_kept[whole.columns[is_held]] = False
-        self._x = x.copy()
-        self._x[whole.columns[is_held]] = whole.bounds[is_held]
+        self.x = x.copy()
+        self.x[whole.columns[is_held]] = whole.bounds[is_held]
         self._is_held, self._is_live, self._kept = is_held, is_kept[whole.columns], np.flatnonzero(is_kept)
-        self._part = InteriorPoint(whole.problem.restricted(self._kept, self._x), whole.watch)
+        self._part = InteriorPoint(whole.problem.restricted(self._kept, self.x), whole.watch)
 
     def start_near(self, mu: float) -> None:
-        self._move_to(self._part.warm_start(self._x[self._kept], mu))
+        self._move_to(self._part.warm_start(self.x[self._kept], mu))
 
     def start_at(self, gaps: Floats, forces: Floats) -> None:
-        point = self._part.problem.evaluate(self._x[self._kept])
+        point = self._part.problem.evaluate(self.x[self._kept])
         self._move_to(self._part.state(point, gaps[self._is_live], forces[self._is_live]))
 
     def _move_to(self, inner: State | None) -> None:
         self._inner = None
         if inner and len(inner.gaps):
-            self._x[self._kept] = inner.point.x
-            self._point = self._whole.problem.evaluate(self._x.copy())
+            self.x[self._kept] = inner.point.x
+            self._point = self._whole.problem.evaluate(self.x.copy())
             self._pressures = self._whole.pressures(self._point)
             self._inner = inner if self._point.is_defined else None
 
@@ -100,7 +104,7 @@ class WorkingSet:
             has_run_off = (self._pressures[self._is_held] < -10 * np.sqrt(before.mu)).any()
             if not has_run_off or reached.merit < 3 * before.merit:
                 self._mus.append(before.mu)
-                return reached if self._inner.mu < 0.6 * self._mus[-4:][0] else None
+                return reached if len(self._mus) < 3 or self._inner.mu < 0.5 * self._mus[-3] else None
             # Taking the step again costs less than bringing those multipliers back.
             is_freed = self._giving_way()
             self._move_to(before)
@@ -113,26 +117,26 @@ class WorkingSet:
         return self._releases <= _MOST_RELEASES and part.fill <= _MOST_FILL * whole.fill
 
     def _giving_way(self) -> Mask:
-        """The held bounds whose rows have changed sign, or would in another step like the last."""
-        return self._is_held & (self._pressures < np.maximum(self._earlier_pressures - self._pressures, 0.0))
+        """The held bounds whose rows have changed sign, or would in two more steps like the last."""
+        return self._is_held & (self._pressures < 2 * np.maximum(self._earlier_pressures - self._pressures, 0.0))
 
     def _gaps_and_forces(self, inner: State) -> tuple[Floats, Floats]:
-        gaps, forces = self._whole.gaps_at(self._x), np.where(self._is_held, np.maximum(self._pressures, 0.0), 0.0)
+        gaps, forces = self._whole.gaps_at(self.x), np.where(self._is_held, np.maximum(self._pressures, 0.0), 0.0)
         gaps[self._is_live], forces[self._is_live] = inner.gaps, inner.forces
         return gaps, forces
 
     def _release(self, inner: State, is_freed: Mask) -> None:
-        whole, x, even = self._whole, self._x.copy(), np.sqrt(inner.mu)
+        whole, x, even = self._whole, self.x.copy(), np.sqrt(inner.mu)
         columns, pressures = whole.columns[is_freed], self._pressures[is_freed]
         distances = np.zeros(len(x))
         distances[columns] = inner.mu / np.maximum(pressures, even)
-        self._x[columns] = whole.problem.inside(x, distances)[columns]
+        self.x[columns] = whole.problem.inside(x, distances)[columns]
         gaps, forces = self._gaps_and_forces(inner)
         forces[is_freed] = np.maximum(np.abs(pressures), even)
         is_far = ~self._is_live & ~self._is_held  # The other bounds of held columns.
         forces[is_far] = inner.mu / gaps[is_far]
         self._releases += 1
-        self._hold(self._x, self._is_held & ~is_freed)
+        self._hold(self.x, self._is_held & ~is_freed)
         self.start_at(gaps, forces)
 
     def _damping(self, mu: float) -> Floats:
