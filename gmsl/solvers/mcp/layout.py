@@ -10,6 +10,8 @@ from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask, Positions
 from gmsl.solvers.mcp.linear import Factoriser
 
+Scales = tuple[Floats, Floats, Floats | float]  # Of the columns, the rows and the entries.
+
 
 class Layout:
     """Pairs come first, then unpaired rows and columns, then lifted sums. A shortage of either is padded at the end."""
@@ -30,6 +32,7 @@ class Layout:
         self.entry_rows, self.entry_columns = entry_rows[self.entries], entry_columns[self.entries]
         self.is_diagonal = self.entry_rows == self.entry_columns
         self.column_scales: Floats | None = None  # From the last solve, for the next warm one.
+        self.balanced_scales: Scales | None = None  # The same, kept only where they are dear to find.
 
     def restricted(self, kept: Positions) -> tuple["Layout", Mask]:
         """For a few steps on some rows and their columns, with the entries that stay. Only pairs may be left out."""

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import cg
 
 from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask, Positions
-from gmsl.solvers.mcp.layout import Layout
+from gmsl.solvers.mcp.layout import Layout, Scales
 from gmsl.solvers.mcp.linear import ACCURATE, Solve
 from gmsl.solvers.problem import Instance
 from gmsl.solvers.scaling import bound_hints, natural_scales, power_of_two
@@ -235,15 +235,22 @@ class Square:
         factors = 2.0 ** np.round(logs / np.log(4))  # Row and column take half each.
         return self._rescaled(factors, factors)
 
+    @property
+    def scales(self) -> Scales:
+        return self.column_scales, self.row_scales, self._entry_scales
+
+    def with_scales(self, columns: Floats, rows: Floats, entries: Floats | float) -> Square:
+        scaled = copy(self)
+        scaled.column_scales, scaled.row_scales, scaled._entry_scales = columns, rows, entries
+        change = columns / self.column_scales
+        for name in _LIMITS:
+            setattr(scaled, name, getattr(self, name) / change)
+        return scaled
+
     def _rescaled(self, columns: Floats, rows: Floats) -> Square:
         """By further factors, which cover the lifted sums too."""
-        scaled = copy(self)
-        scaled._entry_scales = self._entry_scales * columns[self.layout.entry_columns] / rows[self.layout.entry_rows]
-        columns = columns[: self.size]
-        scaled.column_scales, scaled.row_scales = self.column_scales * columns, self.row_scales * rows[: self.size]
-        for name in _LIMITS:
-            setattr(scaled, name, getattr(self, name) / columns)
-        return scaled
+        entries = self._entry_scales * columns[self.layout.entry_columns] / rows[self.layout.entry_rows]
+        return self.with_scales(self.column_scales * columns[: self.size], self.row_scales * rows[: self.size], entries)
 
 
 def _potentials(layout: Layout, counts: Mask, differences: Floats) -> Floats:

@@ -69,11 +69,17 @@ class Strategy:
         lifted = self._lifted()
         problem = walled if lifted is None else lifted[1]
         x = problem.sloped_start()
-        problem = _by_data(walled if lifted is None else problem.with_walls(x), x)
+        problem, layout = walled if lifted is None else problem.with_walls(x), problem.layout
+        restored, is_warm = partial(self._restored, lifted), not self._is_cold and not self._start_gives_sizes
+        if is_warm and layout.balanced_scales:
+            as_before = problem.with_scales(*layout.balanced_scales)
+            yield restored(Narrowing(as_before, self._watch).resume(x / as_before.column_scales, 100))
+        problem = _by_data(problem, x)
         problem = problem.balanced(problem.inside(x / problem.column_scales, 0.1))
         method, x = Narrowing(problem, self._watch), x / problem.column_scales
-        restored = partial(self._restored, lifted)
-        if not self._is_cold and not self._start_gives_sizes:
+        is_warm = is_warm and not layout.balanced_scales
+        layout.balanced_scales = problem.scales if method.is_dear else None
+        if is_warm:
             yield restored(method.resume(x, 100))
         if method.is_dear:  # Among so many columns most are far below their scale, and a nearer start saves steps.
             yield restored(method.solve(x, 0.3, 100))

@@ -14,6 +14,7 @@ Graph: TypeAlias = "csr_array[np.bool_]"
 ON_DIAGONAL: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 _THIN = (5, 5, 5)  # The most neighbours of a pivot, in each round before the dissection.
+_IMBALANCE = 400  # Thousandths. At twice METIS's default, separators are smaller where a network has uneven parts.
 
 
 def graph_of(matrix: "csc_array[np.float64]") -> Graph:
@@ -61,7 +62,8 @@ def _nested_dissection(graph: Graph) -> Positions:
     links.setdiag(False)
     links.eliminate_zeros()
     if links.nnz:
-        others = others[np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(links.indptr, links.indices))[0])]
+        adjacency, options = pymetis.CSRAdjacency(links.indptr, links.indices), pymetis.Options(ufactor=_IMBALANCE)
+        others = others[np.asarray(pymetis.nested_dissection(adjacency, options=options)[0])]
     return np.concatenate([others, np.flatnonzero(is_hub)])
 
 
