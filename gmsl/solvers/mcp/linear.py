@@ -16,7 +16,15 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from gmsl.solvers.graph import Floats, Positions
-from gmsl.solvers.sparse.ordering import ON_DIAGONAL, Graph, banded_work, elimination_order, graph_of, minimum_degree
+from gmsl.solvers.sparse.ordering import (
+    ON_DIAGONAL,
+    Graph,
+    banded_work,
+    elimination_order,
+    graph_of,
+    inverse,
+    minimum_degree,
+)
 
 if TYPE_CHECKING:
     from gmsl.solvers.sparse.supernodal import Supernodal
@@ -50,18 +58,21 @@ class Factoriser:
 
     def __init__(self, rows: Positions, columns: Positions, size: int, ranks: Positions | None = None) -> None:
         self._size, self._ranks = size, ranks
-        places = np.concatenate([columns * size + rows, np.arange(size) * (size + 1)])
-        self._places, self._targets = np.unique(places, return_inverse=True)
-        self._rows = self._places % max(size, 1)
-        self._indices = self._rows.astype(np.int32)
-        self._starts = np.searchsorted(self._places, np.arange(size + 1) * size).astype(np.int32)
+        is_off, diagonal = rows != columns, np.arange(size)
+        places = np.append(diagonal, rows[is_off]), np.append(diagonal, columns[is_off])
+        numbered = csc_array((np.arange(len(places[0])), places), shape=(size, size))
+        assert numbered.nnz == len(places[0]), "an entry is given twice"
+        self._indices, self._starts = numbered.indices.astype(np.int32), numbered.indptr.astype(np.int32)
+        self._rows, self._columns = numbered.indices.astype(np.intp), np.repeat(diagonal, np.diff(self._starts))
+        numbers = np.where(is_off, size - 1 + np.cumsum(is_off), rows)
+        self._targets = inverse(numbered.data)[np.append(numbers, diagonal)]  # Of the values, then the diagonal.
         self._most_light_fill = max(_HEAVY_FILL * size, _LEAST_HEAVY_FILL)
         self._may_be_heavy = ranks is not None or self._looks_heavy()
 
     def _looks_heavy(self) -> bool:
         if self._size <= _LARGEST_PIVOTED:
             return False
-        return len(self._places) > _MOST_ENTRIES_TO_TRY or banded_work(self._graph()) > _MOST_WORK_TO_TRY
+        return len(self._rows) > _MOST_ENTRIES_TO_TRY or banded_work(self._graph()) > _MOST_WORK_TO_TRY
 
     @property
     def is_heavy(self) -> bool:
@@ -88,7 +99,7 @@ class Factoriser:
         must_stop: Callable[[], bool] = lambda: False,
     ) -> Solve | None:
         """None if the matrix is singular, or if it `must_stop`. The result serves until the next call."""
-        data = np.asarray(np.bincount(self._targets, np.concatenate([values, diagonal]), len(self._places)), np.float64)
+        data = np.asarray(np.bincount(self._targets, np.concatenate([values, diagonal]), len(self._rows)), np.float64)
         norms = np.bincount(self._rows, np.abs(data), self._size)
         if not (np.isfinite(norms).all() and norms.all()):
             return None
@@ -101,9 +112,9 @@ class Factoriser:
         return None if solve is None else lambda right: solve(right / norms)
 
     def _dense(self, data: Floats) -> Solve | None:
-        matrix = np.zeros(self._size**2)
-        matrix[self._places] = data
-        factors, pivots, failure = dgetrf(matrix.reshape(self._size, self._size).T, overwrite_a=True)
+        matrix = np.zeros((self._size, self._size), order="F")
+        matrix[self._rows, self._columns] = data
+        factors, pivots, failure = dgetrf(matrix, overwrite_a=True)
         return None if failure else lambda right: dgetrs(factors, pivots, right)[0]
 
     def _matrix(self, data: Floats) -> "csc_array[np.float64]":
@@ -174,7 +185,7 @@ class Factoriser:
         numbered = csc_array((np.arange(len(self._rows)), self._indices, self._starts), shape=pattern.shape)
         numbered = numbered[order][:, order]
         numbered.sort_indices()
-        return order, np.argsort(order), numbered
+        return order, inverse(order), numbered
 
     @cached_property
     def _klu(self) -> Any:
@@ -198,7 +209,7 @@ class Factoriser:
         graph = self._graph()
         panels = panels_of(graph, elimination_order(graph) if self._ranks is None else np.argsort(self._ranks))
         is_light = self._ranks is None and panels.fill <= self._most_light_fill
-        return None if is_light else Supernodal(panels, self._rows, self._places // self._size)
+        return None if is_light else Supernodal(panels, self._rows, self._columns)
 
 
 def dot(first: Floats, second: Floats) -> float:

@@ -17,6 +17,12 @@ _THIN = (5, 5, 5)  # The most neighbours of a pivot, in each round before the di
 _IMBALANCE = 400  # Thousandths. At twice METIS's default, separators are smaller where a network has uneven parts.
 
 
+def inverse(permutation: Positions) -> Positions:
+    places = np.empty(len(permutation), np.intp)
+    places[permutation] = np.arange(len(permutation))
+    return places
+
+
 def graph_of(matrix: "csc_array[np.float64]") -> Graph:
     """Of a matrix that stores its whole diagonal, together with its transpose."""
     pattern = csr_array((np.ones(matrix.nnz, np.bool_), matrix.indices, matrix.indptr), shape=matrix.shape)
@@ -80,7 +86,7 @@ def banded_work(graph: Graph) -> float:
     if not is_narrow.any():
         return float(len(is_narrow)) ** 3 / 3
     graph = graph[is_narrow][:, is_narrow]
-    places = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+    places = inverse(reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.intp))
     return float(np.square(places - np.minimum.reduceat(places[graph.indices], graph.indptr[:-1]), dtype=float).sum())
 
 

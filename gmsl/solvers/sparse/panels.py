@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gmsl.solvers.graph import Positions
 from gmsl.solvers.sparse.native import compiled
-from gmsl.solvers.sparse.ordering import Graph
+from gmsl.solvers.sparse.ordering import Graph, inverse
 
 MOST_PIVOTS = 128
 _ENTRY_COST, _UPDATE_COST, _PANEL_COST = 150, 20, 300  # Of storing, of handing on, of a call; in multiplications.
@@ -57,12 +57,6 @@ def panels_of(graph: Graph, order: Positions) -> Panels:
     boundary_starts, boundaries = np.append(0, np.cumsum(counts)), np.empty(counts.sum(), np.uint32)
     _list_boundaries(*tree, np.full(size, -1), boundary_starts.copy(), boundaries)
     return Panels(order, np.append(0, 1 + np.flatnonzero(is_last)), boundaries, boundary_starts, owners, parents)
-
-
-def inverse(permutation: Positions) -> Positions:
-    places = np.empty(len(permutation), np.intp)
-    places[permutation] = np.arange(len(permutation))
-    return places
 
 
 @compiled

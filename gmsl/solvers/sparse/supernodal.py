@@ -19,7 +19,8 @@ from gmsl.solvers.sparse.kernels import (
     substitute,
     update,
 )
-from gmsl.solvers.sparse.panels import MOST_PIVOTS, Panels, inverse
+from gmsl.solvers.sparse.ordering import inverse
+from gmsl.solvers.sparse.panels import MOST_PIVOTS, Panels
 from gmsl.solvers.threads import allowed_threads, one_blas_thread
 
 _MOST_THREADS = 4
