@@ -9,7 +9,7 @@ from scipy import sparse
 
 from gmsl.solvers.mcp import linear
 from gmsl.solvers.mcp.linear import Factoriser
-from gmsl.solvers.sparse import ordering, supernodal
+from gmsl.solvers.sparse import native, ordering, supernodal
 from gmsl.solvers.sparse.panels import panels_of
 from gmsl.solvers.sparse.supernodal import Supernodal
 
@@ -192,3 +192,20 @@ def test_a_factorisation_stops_midway_and_the_next_is_whole(is_interrupted, slow
     begun, planted = len(slow_tasks), np.arange(6000.0)
     assert factoriser.factor(matrix.data, diagonal)(matrix @ planted + 30 * planted) == pytest.approx(planted, abs=1e-6)
     assert begun < (len(slow_tasks) - begun) / 2
+
+
+@pytest.mark.parametrize("value", [0.0, 1e308, np.nan])
+def test_ruined_factors_leave_no_trace_in_the_next(value):
+    matrix = sparse.coo_array(sparse.csr_array(scattered(1500, 3, 1)) + 30 * sparse.eye_array(1500))
+    factors, planted = factorised(matrix), np.arange(1500.0)
+    factors.factor(value * np.random.default_rng(0).choice([-1, 0.5, 1], matrix.nnz))
+    assert factors.solve(planted) != pytest.approx(np.linalg.solve(matrix.toarray(), planted))
+    factors.factor(matrix.data)
+    assert factors.solve(matrix @ planted) == pytest.approx(planted, abs=1e-9)
+
+
+def test_it_runs_where_compiled_code_cannot_be_kept():
+    """Numba can keep nothing for a function that has no file, just as when every folder is read-only."""
+    scope = {}
+    exec("def double(x): return 2 * x", scope)
+    assert native.compiled(scope["double"])(21) == 42

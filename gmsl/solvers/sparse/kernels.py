@@ -108,12 +108,8 @@ def eliminate(factors: Factors, panel: int) -> None:
     first, start = factors.pivot_starts[panel], factors.storage_starts[panel]
     pivots = factors.pivot_starts[panel + 1] - first
     width = factors.boundary_starts[panel + 1] - factors.boundary_starts[panel]
-    lower, upper, exchanges, stride = (
-        factors.lower[start:],
-        factors.upper[start:],
-        factors.exchanges[first:],
-        pivots + width,
-    )
+    lower, upper, stride = factors.lower[start:], factors.upper[start:], pivots + width
+    exchanges = factors.exchanges[first:]
     if pivots > 1:
         dgetrf((pivots, pivots, lower, stride, exchanges, 0))
     for pivot in range(pivots):
@@ -147,8 +143,7 @@ def factor_subtrees(
 ) -> None:
     for panel in range(first, last):
         assemble(factors, entries, values, panel, rows)
-        if links.starts[panel] < links.starts[panel + 1]:
-            update(factors, links, panel, links.starts[panel], links.starts[panel + 1], rows, products)
+        update(factors, links, panel, links.starts[panel], links.starts[panel + 1], rows, products)
         eliminate(factors, panel)
 
 
@@ -180,7 +175,7 @@ def substitute(factors: Factors, vector: Floats, dense: Floats) -> None:
         pivots = len(own)
         for row in range(width):
             dense[pivots + row] = vector[boundary[row]]
-        for pivot in range(pivots - 1, -1, -1):
+        for pivot in range(pivots - 1, -1, -1):  # All backwards, so that memory is read in one stream.
             column, below = upper[storage_starts[panel] + pivot * (pivots + width + 1) :], dense[pivot:]
             total = own[pivot]
             for row in range(pivots + width - pivot - 1, 0, -1):

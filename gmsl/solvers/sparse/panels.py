@@ -25,7 +25,7 @@ class Panels(NamedTuple):
     boundaries: NDArray[np.uint32]  # Places in the order, rising within each panel.
     boundary_starts: Positions
     owners: Positions  # By place in the order.
-    parents: Positions  # The number of panels, for a root.
+    parents: Positions  # A root has the number of panels.
 
     @property
     def fill(self) -> int:
