@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from gmsl.solvers.graph import Floats, Positions
 from gmsl.solvers.sparse.native import PLAIN, RIGHT, TRANSPOSED, UNIT, UPPER, compiled, dgemm, dgetrf, dtrsm
-
-Indices = NDArray[np.uint32]  # Unsigned, which spares each lookup the test for a negative index.
+from gmsl.solvers.sparse.panels import Indices
 
 _LEAST_PIVOT = 1e-14
 

@@ -83,8 +83,6 @@ def banded_work(graph: Graph) -> float:
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     is_narrow = ~_hubs(graph)
-    if not is_narrow.any():
-        return float(len(is_narrow)) ** 3 / 3
     graph = graph[is_narrow][:, is_narrow]
     places = inverse(reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.intp))
     return float(np.square(places - np.minimum.reduceat(places[graph.indices], graph.indptr[:-1]), dtype=float).sum())

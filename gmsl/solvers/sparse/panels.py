@@ -13,6 +13,8 @@ from gmsl.solvers.graph import Positions
 from gmsl.solvers.sparse.native import compiled
 from gmsl.solvers.sparse.ordering import Graph, inverse
 
+Indices = NDArray[np.uint32]  # Unsigned, which spares each lookup the test for a negative index.
+
 MOST_PIVOTS = 128
 _ENTRY_COST, _UPDATE_COST, _PANEL_COST = 150, 20, 300  # Of storing, of handing on, of a call; in multiplications.
 
@@ -22,7 +24,7 @@ class Panels(NamedTuple):
 
     order: Positions
     pivot_starts: Positions  # In the order.
-    boundaries: NDArray[np.uint32]  # Places in the order, rising within each panel.
+    boundaries: Indices  # Places in the order, rising within each panel.
     boundary_starts: Positions
     owners: Positions  # By place in the order.
     parents: Positions  # A root has the number of panels.
@@ -120,7 +122,7 @@ def _list_boundaries(
     parents: Positions,
     marks: Positions,
     ends: Positions,
-    boundaries: NDArray[np.uint32],
+    boundaries: Indices,
 ) -> None:
     """The same paths, now through the panels. `owners` are by vertex. Without `boundaries`, it only counts."""
     for row in range(len(order)):
