@@ -21,7 +21,7 @@ _TO_BOUNDARY = 0.995
 _MEMORY = 4
 _PATIENCE = 25
 _LARGE, _HUGE = 2000, 20_000
-_LEAST_WARM_MU, _MOST_WARM_MU = 1e-7, 1e-3
+_LEAST_WARM_MU, _MOST_WARM_MU = 1e-7, 1.0
 _WEIGHTS = (1.0, 0.7, 0.4, 0.2)
 
 
@@ -97,9 +97,13 @@ class InteriorPoint:
         return self._run(x, self._start(x, push), most_steps)
 
     def warm_mu(self, x: Floats) -> float:
-        """With products far below the imbalance every step is blocked; with larger ones, steps go to lowering them."""
+        """With products far below the imbalance every step is blocked; with larger ones, steps go to lowering them.
+
+        A large shock moves most gaps and forces, so their products must grow with its square.
+        """
         barely_moved = self.warm_start(x, 1e-5 * _LEAST_WARM_MU)
-        return min(max(0.1 * barely_moved.merit, _LEAST_WARM_MU), _MOST_WARM_MU) if barely_moved else _MOST_WARM_MU
+        shock = barely_moved.merit if barely_moved else 1.0
+        return min(max(0.1 * shock, 10 * shock * shock, _LEAST_WARM_MU), _MOST_WARM_MU)
 
     def _run(self, x: Floats, state: State | None, most_steps: int) -> Result:
         problem, watch = self.problem, self.watch
