@@ -39,6 +39,7 @@ _LARGEST_REPIVOTED = 20_000
 _MOST_ENTRIES_TO_TRY, _MOST_WORK_TO_TRY = 200_000, 5e9
 _HEAVY_FILL = 25  # Entries of the factors, for each row.
 _LEAST_HEAVY_FILL = 300_000  # Smaller factors do not repay the loading of compiled code.
+_HEAVY_WORK = 12  # Multiplications for each entry of the most light fill. Fill that gathers in a few blocks exceeds it.
 
 
 class _Patience(NamedTuple):
@@ -208,8 +209,8 @@ class Factoriser:
 
         graph = self._graph()
         panels = panels_of(graph, elimination_order(graph) if self._ranks is None else np.argsort(self._ranks))
-        is_light = self._ranks is None and panels.fill <= self._most_light_fill
-        return None if is_light else Supernodal(panels, self._rows, self._columns)
+        is_light = max(panels.fill, panels.work / _HEAVY_WORK) <= self._most_light_fill
+        return None if is_light and self._ranks is None else Supernodal(panels, self._rows, self._columns)
 
 
 def dot(first: Floats, second: Floats) -> float:

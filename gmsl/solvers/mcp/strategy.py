@@ -54,6 +54,8 @@ class Strategy:
         if self._start_gives_sizes:
             yield from self._balanced_runs(walled)
         yield from conflict(plain, watch)
+        yield from _with_fresh_scales(walled, x, 16, lambda part, at: semismooth_newton(part, at, watch, 8, 8))
+        yield from _with_fresh_scales(walled, x, 6, lambda part, at: InteriorPoint(part, watch).solve(at, 0.01, 20))
         # Where bounds only keep functions defined, pairs are often matched at will, and their signs then mislead.
         yield semismooth_newton(by_start.as_equations(), start, watch, 100 if self._is_small else 20, 10)
         by_data = walled.scaled(walled.natural_columns(x, trusts_start=False), x)
@@ -126,6 +128,24 @@ def _by_start(problem: Square, x: Floats) -> Square:
 def _by_data(problem: Square, x: Floats) -> Square:
     """The start may have noise where it should have zeros, so a level can only raise its column's scale."""
     return problem.scaled(power_of_two(np.maximum(problem.natural_columns(x, trusts_start=False), np.abs(x))), x)
+
+
+def _with_fresh_scales(
+    walled: Square, x: Floats, most_runs: int, run: Callable[[Square, Floats], Result]
+) -> Iterator[Result]:
+    """Short runs, each scaled at the point that the last one reached, until the scales settle.
+
+    For a solution that is orders of magnitude from the start. In the start's scales its rows look solved long before
+    they are, as with an inelastic demand curve or the late years of a growth model.
+    """
+    problem = _by_start(walled, x)
+    for _ in range(most_runs):
+        result = run(problem, x / problem.column_scales)
+        yield result
+        x, earlier = walled.select(result.levels), problem.row_scales
+        problem = _by_start(walled, x)
+        if np.abs(np.log2(np.abs(problem.row_scales / earlier))).max() < 2:
+            return
 
 
 def _from_plain_starts(walled: Square, start: Floats, watch: Watch) -> Iterator[Result]:

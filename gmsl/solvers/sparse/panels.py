@@ -35,6 +35,12 @@ class Panels(NamedTuple):
         pivots = np.diff(self.pivot_starts)
         return int((pivots * (pivots + 2 * np.diff(self.boundary_starts))).sum())
 
+    @property
+    def work(self) -> float:
+        """About the multiplications of a factorisation."""
+        pivots = np.diff(self.pivot_starts)
+        return float((pivots * (pivots / 2 + np.diff(self.boundary_starts)) ** 2).sum())
+
 
 def panels_of(graph: Graph, order: Positions) -> Panels:
     """The order is changed only in ways that add no fill, and then zeros are stored where that saves time."""
