@@ -38,6 +38,8 @@ def failure(model: GroundModel, title: str, span: Span | None, instance: Instanc
     else:
         head = f"The solve of model '{title}' failed{reason}."
         hint = "Check these rows' signs, data and bounds. 'gmsl check' shows the residuals at the starting point."
+        if outcome.problem_class not in ("lp", "mip"):
+            hint += " Starting levels of about the right size may help."
         if outcome.reason == TIME_IS_UP:
             hint = "Allow more with --time-limit. These rows need not be at fault."
         if not len(rows):

@@ -268,6 +268,31 @@ def growth(periods):
     return Case("growth", text, lambda values: np.abs(values["k"] / (values["k"] + values["c"]) - savings).max())
 
 
+def planner(years):
+    """Ramsey's planner, from the first year's levels. By the end output is 1,000 times as large, and prices near 0."""
+    productivity = 600 * 1.012 ** np.arange(years)
+    text = f"""
+        set t = 1..{years};
+        var c[t] >= 0, start 8000;  var k[t] >= 0, start 30000;  var i[t] >= 0;
+        maximize welfare: sum(t, -1000 * 1.03^(1 - t) * (c[t] / 1000)^(-2) / 2);
+        eq output[t]: c[t] + i[t] <= 600 * 1.012^(t - 1) * k[t]^0.3;
+        eq capital[t]: k[t] <= 0.92 * k[t - 1] + i[t - 1] + (30000 if t == 1);
+        solve main using mcp;
+    """
+
+    def error(values):
+        consumption, capital, investment = values["c"], values["k"], values["i"]
+        output, price = productivity * capital**0.3, 1.03 ** -np.arange(years) * consumption**-3
+        worth = np.zeros(years + 1)  # Of a unit of capital, by its later rents.
+        for year in reversed(range(years)):
+            worth[year] = 0.3 * price[year] * output[year] / capital[year] + 0.92 * worth[year + 1]
+        stocks = np.append(30000, 0.92 * capital + investment)[:-1]
+        balances = np.abs([(consumption + investment) / output - 1, stocks / capital - 1]).max()
+        return max(balances, complementarity(investment / output, 1 - worth[1:] / price))
+
+    return Case("planner_over_400_years", text, error)
+
+
 CASES = [
     scarf(),
     hansen(),
@@ -286,4 +311,5 @@ CASES = [
     heat("heat_small_energy_large_money", 1e-6, 1e6),
     heat("heat_large_energy_small_money", 1e6, 1e-6),
     growth(100),
+    planner(400),
 ]

@@ -36,6 +36,33 @@ def golombek(name, firms, markets, quantity=1.0, price=1.0, steepness=(2, 10)):
     return Case(name, text, error)
 
 
+def isoelastic(name, firms, markets):
+    """Cournot firms in markets of 1e3 to 1e7 units. Demand is mostly inelastic, so prices near no sales are vast."""
+    random = np.random.default_rng(markets)
+    demand, elasticity = 10 ** random.uniform(3, 7, markets), random.uniform(0.3, 1.5, markets)
+    cost, capacity = random.uniform(40, 120, (firms, markets)), random.uniform(0.4, 2, firms) * demand.sum() / firms
+    text = (
+        f"set f = 1..{firms};  alias rival = f;  set m = 1..{markets};\n"
+        + "".join(parameter(*data) for data in (("d", "m", demand), ("e", "m", elasticity)))
+        + "".join(parameter(*data) for data in (("c", "f, m", cost), ("cap", "f", capacity)))
+        + """model firm[s in f] {
+          var q[s, m] >= 0;
+          maximize profit[s]: sum(m, (100 * (sum(rival, q[rival, m]) / d[m])^(-1 / e[m]) - c[s, m]) * q[s, m]);
+          eq limit[s]: sum(m, q[s, m]) <= cap[s]  dual rent;
+        }
+        solve firm;"""
+    )
+
+    def error(values):
+        sales, rent = values["q"], values["rent"]
+        total = sales.sum(axis=0)
+        revenue = 100 * (total / demand) ** (-1 / elasticity) * (1 - sales / total / elasticity)
+        spare = 1 - sales.sum(axis=1) / capacity
+        return max(complementarity(sales / total, cost + rent[:, None] - revenue), complementarity(rent, spare))
+
+    return Case(name, text, error)
+
+
 def traffic(side):
     """Wardrop's equilibrium on a grid, with quartic delays and flows by destination, which are not unique."""
     random = np.random.default_rng(side)
@@ -95,6 +122,7 @@ CASES = [
     golombek("golombek_within_rounding_of_capacity", 10, 4, steepness=(0.05, 0.3)),
     golombek("golombek_small_quantities", 10, 4, 1e-6, 1e6),
     golombek("golombek_large_quantities", 10, 4, 1e6, 1e-6),
+    isoelastic("isoelastic_cournot", 10, 8),
     traffic(5),
     two_nodes("two_nodes_small_units", 1e-6, 1e-6),
     two_nodes("two_nodes_large_units", 1e6, 1e6),

@@ -36,6 +36,19 @@ def test_infeasible_lp_names_only_the_conflict(unit):
     assert (outcome.status, list(outcome.culprit_rows), list(outcome.culprit_columns)) == ("infeasible", [1, 2], [0])
 
 
+def test_a_conflict_among_many_rows_names_one_hour():
+    """Two plants of at most 1 each cannot meet a load of 3 in any hour."""
+    hours = 2000
+
+    def build(x):
+        first, second = x[2 : 2 + hours], x[2 + hours :]
+        return x.sum(), [(first + second - 3, ">="), (x[0] - first, ">="), (x[1] - second, ">=")]
+
+    outcome = Problem(2 + 2 * hours, build, lower=0, upper=[1, 1, *[INF] * 2 * hours]).solve()
+    assert (outcome.status, list(outcome.culprit_columns)) == ("infeasible", [0, 1])
+    assert list(outcome.culprit_rows - outcome.culprit_rows[0]) == [0, hours, 2 * hours]
+
+
 def test_lp_whose_numbers_highs_refuses():
     def build(x):
         return x.sum(), [(x[0] + x[1] - 1e300, ">="), (x[0] - x[1] - 1e-300, ">="), (x[0] + 2 * x[1] - 1, ">=")]

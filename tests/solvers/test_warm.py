@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import gmsl
 from gmsl.solvers.graph import Input
 from gmsl.solvers.problem import Options
 from tests.solvers.algebra import INF, Expression, mcp
@@ -69,3 +70,30 @@ def test_incidence_follows_the_data_and_the_bounds():
     assert incidence(0.0, [INF, INF]) == ([False, True], [False, True])
     assert incidence(2.0, [INF, INF]) == ([True, True], [True, True])
     assert incidence(2.0, [0.0, INF]) == ([True, True], [True, False])
+
+
+def test_a_large_shock_takes_about_as_many_steps_as_a_cold_start():
+    """Owners of deposits face a tax, and a cheaper backstop. The backstop then sets every price."""
+    text = """
+        set t = 1..100;  set i = 1..30;  alias j = i;
+        param tax = 0;  param backstop = 250;
+        param reserve[i] = 10^(3.5 + mod(7 * i, 30) / 17);
+        model owner[s in i] {
+          var q[s, t], stock[s, t] >= 0;
+          maximize value[s]: sum(t, 1.05^(1 - t) * ((p[t] - tax - 2 * s) * q[s, t] - 300 * q[s, t]^2 / reserve[s]));
+          eq left[s, t]: stock[s, t] == stock[s, t - 1] + (reserve[s] if t == 1) - q[s, t];
+        }
+        model market {
+          var p[t] >= 0, start 60;  var other[t] >= 0;
+          eq clear[t]: sum(j, q[j, t]) + other[t] >= 35000 * 1.01^(t - 1) * (p[t] / 70)^(-0.4)  perp p[t];
+          eq entry[t]: backstop >= p[t]  perp other[t];
+        }
+        model all = owner + market;
+        solve all;
+        tax = 100;  backstop = 105;
+        solve all;
+    """
+    result = gmsl.loads(text).solve()
+    cold, warm = result.to_dict()["solves"]
+    assert result["p"].to_numpy() == approx(105)
+    assert warm["iterations"] < 1.3 * cold["iterations"]

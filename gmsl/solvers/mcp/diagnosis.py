@@ -1,6 +1,6 @@
 """Saying why an MCP was not solved."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 
@@ -11,20 +11,25 @@ from gmsl.solvers.verification import worst_first
 from gmsl.solvers.watch import TIME_IS_UP, Answer, Watch
 
 
-def conflict(problem: Square, watch: Watch) -> Iterator[Answer]:
-    """Yields an answer if the linear rows cannot even have the signs that their bounds ask for."""
-    from gmsl.solvers.optimisers.highs import Highs, linearised
+def conflict(problem: Square, watch: Watch, is_brief: bool = False) -> Generator[Answer, None, bool]:
+    """Yields an answer if the linear rows cannot even have the signs that their bounds ask for.
+
+    Returns whether the search came to its end.
+    """
+    from gmsl.solvers.optimisers.highs import Highs
+    from gmsl.solvers.optimisers.matrices import linearised
     from gmsl.solvers.optimisers.programme import Programme, pair_signs
 
     functions, instance = problem.functions, problem.instance
     is_linear = degrees(functions.system.rows, instance.lower != instance.upper) <= 1
     if not is_linear.any() or (functions.lifted_jacobian.pattern.lifted > 0 and problem.size > 3000):
-        return
+        return True
     row_lower, row_upper = pair_signs(functions, instance)
     programme = Programme(instance, np.where(is_linear, row_lower, -np.inf), np.where(is_linear, row_upper, np.inf))
-    answer = Highs().solve(linearised(functions, programme).without_objective(), watch)
+    answer = Highs().solve(linearised(functions, programme).without_objective(), watch, is_brief)
     if answer.status == "infeasible":
         yield answer
+    return answer.reason != TIME_IS_UP
 
 
 def failure(problem: Square, levels: Floats, watch: Watch) -> Answer:

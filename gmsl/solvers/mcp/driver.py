@@ -1,6 +1,6 @@
 """Solving an MCP: settle what is constant, then try methods in turn until one is verified."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -31,6 +31,20 @@ class McpSolver:
         self._logarithms: tuple[Logarithms, McpSolver] | None = None
 
     def solve(self, instance: Instance, watch: Watch, use_nlp_solver: bool = False) -> Answer:
+        if use_nlp_solver:
+            return self._first_verified(instance, watch, lambda problem: self._by_nlp(problem, watch))
+        return self._first_verified(instance, watch, lambda problem: self._strategy(problem, watch).attempts())
+
+    def solve_by_interior_point(self, instance: Instance, watch: Watch) -> Answer:
+        """For a caller that has another method to fall back on."""
+        return self._first_verified(instance, watch, lambda problem: self._strategy(problem, watch).interior_attempts())
+
+    def _strategy(self, problem: Square, watch: Watch) -> Strategy:
+        return Strategy(problem, watch, lambda: self._without_logarithms(problem.instance, watch))
+
+    def _first_verified(
+        self, instance: Instance, watch: Watch, attempts: Callable[[Square], Iterator[Result | Answer]]
+    ) -> Answer:
         problem = self._prepare(instance, watch)
         if isinstance(problem, Answer):
             return problem
@@ -40,8 +54,7 @@ class McpSolver:
             best = polished if polished.residual < 0.1 * best.residual else best
             return Answer("solved", best.levels, best.residual)
         best = Result(best.levels, np.inf)
-        strategy = Strategy(problem, watch, lambda: self._without_logarithms(problem.instance, watch))
-        for result in self._by_nlp(problem, watch) if use_nlp_solver else strategy.attempts():
+        for result in attempts(problem):
             if isinstance(result, Answer):
                 return result
             best = better(best, result)

@@ -27,6 +27,7 @@ from gmsl.solvers.sparse.ordering import (
 )
 
 if TYPE_CHECKING:
+    from gmsl.solvers.sparse.panels import Panels
     from gmsl.solvers.sparse.supernodal import Supernodal
 
 Solve: TypeAlias = Callable[[Floats], Floats]
@@ -78,19 +79,18 @@ class Factoriser:
     @property
     def is_heavy(self) -> bool:
         """Whether a factorisation costs as much as many solves."""
-        return self._may_be_heavy and self._heavy is not None
+        return self._may_be_heavy and self._heavy_panels is not None
 
     @property
     def fill(self) -> int:
         """The entries of heavy factors."""
-        assert self._heavy
-        return self._heavy.fill
+        assert self._heavy_panels
+        return self._heavy_panels.fill
 
     @property
     def ranks(self) -> Positions:
         """Each unknown's place in the order of heavy factors."""
-        assert self._heavy
-        return self._heavy.places
+        return self._supernodal.places
 
     def factor(
         self,
@@ -146,10 +146,10 @@ class Factoriser:
 
     def _attempts(self, data: Floats, must_stop: Callable[[], bool]) -> Iterator[Solve]:
         """Ever safer factors. Two small pivots whose product is near the rounding error can ruin them."""
-        if self._may_be_heavy and (heavy := self._heavy):
+        if self.is_heavy:
             for least_pivot in (1e-8, 1e-7, 1e-6):
-                heavy.factor(self._raised(data, least_pivot), must_stop)
-                yield heavy.solve
+                self._supernodal.factor(self._raised(data, least_pivot), must_stop)
+                yield self._supernodal.solve
             return
         yield self._on_diagonal(self._raised(data, 1e-9))
         if self._size <= _LARGEST_REPIVOTED and not self.is_heavy:
@@ -202,15 +202,21 @@ class Factoriser:
         return factors
 
     @cached_property
-    def _heavy(self) -> "Supernodal | None":
+    def _heavy_panels(self) -> "Panels | None":
         """None unless the fill is heavy."""
         from gmsl.solvers.sparse.panels import panels_of
-        from gmsl.solvers.sparse.supernodal import Supernodal
 
         graph = self._graph()
         panels = panels_of(graph, elimination_order(graph) if self._ranks is None else np.argsort(self._ranks))
         is_light = max(panels.fill, panels.work / _HEAVY_WORK) <= self._most_light_fill
-        return None if is_light and self._ranks is None else Supernodal(panels, self._rows, self._columns)
+        return None if is_light and self._ranks is None else panels
+
+    @cached_property
+    def _supernodal(self) -> "Supernodal":
+        from gmsl.solvers.sparse.supernodal import Supernodal
+
+        assert self._heavy_panels
+        return Supernodal(self._heavy_panels, self._rows, self._columns)
 
 
 def dot(first: Floats, second: Floats) -> float:

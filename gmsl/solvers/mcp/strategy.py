@@ -18,6 +18,7 @@ from gmsl.solvers.scaling import power_of_two
 from gmsl.solvers.watch import Answer, Watch
 
 _LARGE = 2000  # Unknowns from which a factorisation is too dear to spend on long shots.
+_MOST_OPTIONAL_FILL = 1e8  # Entries of the factors, where another method could do without them.
 
 
 class Strategy:
@@ -31,8 +32,14 @@ class Strategy:
         self._is_cold = is_idle.mean() > 0.9
         # A benchmark gives every level its size. The solution of an LP, with its many zeros, does not.
         self._start_gives_sizes = is_idle.mean() < 0.2
+        self._best = Result(plain.instance.start, np.inf)
 
     def attempts(self) -> Iterator[Result | Answer]:
+        for result in self._attempts():
+            self._best = better(self._best, result) if isinstance(result, Result) else self._best
+            yield result
+
+    def _attempts(self) -> Iterator[Result | Answer]:
         plain, watch, x, layout = self._plain, self._watch, self._x, self._plain.layout
         was_solved = layout.column_scales is not None
         if layout.column_scales is not None and (self._is_small or self._start_gives_sizes):
@@ -53,9 +60,10 @@ class Strategy:
         yield InteriorPoint(by_start, watch).solve(start, 0.5, 200)
         if self._start_gives_sizes:
             yield from self._balanced_runs(walled)
-        yield from conflict(plain, watch)
-        yield from _with_fresh_scales(walled, x, 16, lambda part, at: semismooth_newton(part, at, watch, 8, 8))
-        yield from _with_fresh_scales(walled, x, 6, lambda part, at: InteriorPoint(part, watch).solve(at, 0.01, 20))
+        is_settled = yield from conflict(plain, watch, is_brief=True)
+        nearest = walled.select(self._best.levels)
+        yield from _with_fresh_scales(walled, nearest, 6, lambda now, at: InteriorPoint(now, watch).solve(at, 0.1, 60))
+        yield from _with_fresh_scales(walled, x, 16, lambda now, at: semismooth_newton(now, at, watch, 8, 8))
         # Where bounds only keep functions defined, pairs are often matched at will, and their signs then mislead.
         yield semismooth_newton(by_start.as_equations(), start, watch, 100 if self._is_small else 20, 10)
         by_data = walled.scaled(walled.natural_columns(x, trusts_start=False), x)
@@ -65,6 +73,13 @@ class Strategy:
         yield semismooth_newton(plain.scaled(np.ones(len(x)), x), x, watch, 200 if self._is_small else 50, 20)
         if self._is_small:
             yield from _restarts(walled, by_data.column_scales, watch)
+        if not is_settled:
+            yield from conflict(plain, watch)
+
+    def interior_attempts(self) -> Iterator[Result]:
+        plain, factoriser = self._plain, self._plain.layout.factoriser
+        if not factoriser.is_heavy or factoriser.fill <= _MOST_OPTIONAL_FILL:
+            yield from self._balanced_runs(plain.with_walls(plain.sloped_start()))
 
     def _balanced_runs(self, walled: Square) -> Iterator[Result]:
         """The interior-point method as it suits KKT systems: first from near the start, then from well inside."""

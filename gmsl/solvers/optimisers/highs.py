@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import highspy
 import numpy as np
 from scipy.sparse import csr_array, tril, vstack
 
-from gmsl.solvers.functions import Functions
-from gmsl.solvers.graph import Floats, Mask, Positions
-from gmsl.solvers.optimisers.programme import Programme
+from gmsl.solvers.graph import Positions
+from gmsl.solvers.optimisers.matrices import Model, scaled, scales_of
 from gmsl.solvers.watch import TIME_IS_UP, Answer, Watch
 
 _Status = highspy.HighsModelStatus
@@ -28,50 +27,11 @@ _OPTIONS = {
 }
 _LARGEST_UNWATCHED = 2000  # Entries of an LP that is over before Ctrl-C could matter.
 _SECONDS_FOR_CONFLICT = 10.0
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """Minimise costs x + x hessian x / 2 subject to row_lower <= matrix x <= row_upper and the bounds."""
-
-    matrix: csr_array[np.float64]
-    row_lower: Floats
-    row_upper: Floats
-    lower: Floats
-    upper: Floats
-    start: Floats
-    costs: Floats
-    is_integer: Mask
-    hessian: csr_array[np.float64] | None = None
-
-    def without_objective(self) -> Model:
-        return replace(self, costs=np.zeros(len(self.costs)), hessian=None)
-
-    def undefined_rows(self) -> Positions:
-        is_bad = np.isnan(self.row_lower) | np.isnan(self.row_upper)
-        is_bad[np.searchsorted(self.matrix.indptr, np.flatnonzero(~np.isfinite(self.matrix.data)), "right") - 1] = True
-        return np.flatnonzero(is_bad)
-
-
-def linearised(functions: Functions, programme: Programme, is_quadratic: bool = False) -> Model:
-    """At the point where free columns are 0. Fixed columns go into the constants."""
-    instance, is_free, is_live = programme.instance, programme.is_free, programme.is_live
-    origin = np.where(is_free, 0.0, instance.lower)
-    matrix = functions.jacobian.matrix(instance.inputs, origin)
-    if not (is_free.all() and is_live.all()):
-        matrix.data[~(is_free[matrix.indices] & np.repeat(is_live, np.diff(matrix.indptr)))] = 0.0
-    matrix.eliminate_zeros()
-    constants = functions.rows(instance.inputs, origin)[0]
-    constants = np.where(is_live, np.where(np.isfinite(constants), constants, np.nan), 0.0)
-    costs = np.where(is_free, functions.gradient(instance.inputs, origin)[0], 0.0)
-    hessian = None
-    if is_quadratic:
-        hessian = functions.hessian.matrix(instance.inputs, origin, np.ones(1), np.zeros(functions.height))
-        hessian.data[~(is_free[hessian.indices] & np.repeat(is_free, np.diff(hessian.indptr)))] = 0.0
-        hessian.eliminate_zeros()
-    sides = programme.row_lower - constants, programme.row_upper - constants
-    is_integer = functions.system.is_integer & is_free
-    return Model(matrix, *sides, instance.lower, instance.upper, instance.start, costs, is_integer, hessian)
+_MANY_ROWS = 1000
+# Steepest-edge weights for a given basis take a solve for each row, and the time limit cannot stop that.
+_ANY_WEIGHTS, _DEVEX_WEIGHTS = -1, 1
+# A brief run gets about half of what an interior-point method would take. The time of a pivot cannot be foreseen.
+_LEAST_BRIEF_SECONDS, _BRIEF_SECONDS_A_LINE = 2.0, 2e-5
 
 
 class Highs:
@@ -83,13 +43,14 @@ class Highs:
             self._highs.setOptionValue(name, value)
         self._basis: Any = None
 
-    def solve(self, model: Model, watch: Watch) -> Answer:
+    def solve(self, model: Model, watch: Watch, is_brief: bool = False) -> Answer:
+        """A brief run may fail for lack of time while the watch still has some."""
         undefined = model.undefined_rows()
         if len(undefined) or not np.isfinite(model.costs).all():
             return Answer("failed", model.start, reason="a coefficient is undefined", culprit_rows=undefined[:20])
-        rows, columns, unit = _scales(model)
-        scaled = _scaled(model, rows, columns, unit)
-        status = self._run(scaled, watch)
+        rows, columns, unit = scales_of(model)
+        seconds = max(_LEAST_BRIEF_SECONDS, _BRIEF_SECONDS_A_LINE * sum(model.matrix.shape)) if is_brief else np.inf
+        status = self._run(scaled(model, rows, columns, unit), watch, seconds)
         if status in (_Status.kOptimal, _Status.kModelEmpty):
             solution = self._highs.getSolution()
             self._basis = self._highs.getBasis()
@@ -106,21 +67,38 @@ class Highs:
         return Answer("failed", levels, reason=TIME_IS_UP if status == _Status.kTimeLimit else reason)
 
     def without_optimum(self, model: Model, watch: Watch) -> Answer:
-        rows, columns, unit = _scales(model)
-        answer = self._without_optimum(_scaled(model, rows, columns, unit), watch)
+        rows, columns, unit = scales_of(model)
+        answer = self._without_optimum(scaled(model, rows, columns, unit), watch)
         return replace(answer, levels=np.clip(answer.levels * columns, model.lower, model.upper))
 
-    def _run(self, model: Model, watch: Watch) -> Any:
-        highs, matrix = self._highs, model.matrix
-        height, width = matrix.shape
+    def cross_over(self, model: Model, optimum: Answer, watch: Watch) -> bool:
+        """From an optimum of an LP to a basis for the next solve. HiGHS may refuse a point for its rounding errors."""
+        assert optimum.multipliers is not None and optimum.reduced_costs is not None
+        rows, columns, unit = scales_of(model)
+        model, point = scaled(model, rows, columns, unit), highspy.HighsSolution()
+        point.col_value, point.row_value = optimum.levels / columns, model.matrix @ (optimum.levels / columns)
+        point.col_dual, point.row_dual = optimum.reduced_costs * columns / unit, optimum.multipliers * rows / unit
+        point.value_valid = point.dual_valid = True
+        self._load(model)
+        status = self._watched(lambda: self._highs.crossover(point), watch, watch.seconds_left, True)
+        self._basis = self._highs.getBasis()
+        return bool(status != highspy.HighsStatus.kError and self._basis.valid)
+
+    def _load(self, model: Model) -> bool:
+        matrix = model.matrix
         bounds = model.lower, model.upper, model.row_lower, model.row_upper
         entries = matrix.indptr, matrix.indices, matrix.data
         by_rows, minimise = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
         kinds = model.is_integer.astype(np.int32)
-        sizes = width, height, matrix.nnz
-        passed = highs.passModel(*sizes, by_rows, minimise, 0.0, model.costs, *bounds, *entries, kinds)
-        if passed == highspy.HighsStatus.kError:
+        sizes = matrix.shape[1], matrix.shape[0], matrix.nnz
+        passed = self._highs.passModel(*sizes, by_rows, minimise, 0.0, model.costs, *bounds, *entries, kinds)
+        return bool(passed != highspy.HighsStatus.kError)
+
+    def _run(self, model: Model, watch: Watch, seconds: float = np.inf) -> Any:
+        highs, (height, width) = self._highs, model.matrix.shape
+        if not self._load(model):
             return _Status.kModelError
+        weights = _ANY_WEIGHTS
         if model.hessian is not None and model.hessian.nnz:
             half = tril(model.hessian, format="csc")
             highs.passHessian(
@@ -129,8 +107,11 @@ class Highs:
             highs.setOptionValue("qp_iteration_limit", 1000 + 10 * (width + height))
         elif self._basis is not None and self._basis.valid and not model.is_integer.any():
             highs.setBasis(self._basis)
+            weights = _DEVEX_WEIGHTS if height > _MANY_ROWS else weights
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", weights)
         self._basis = None
-        self._watched(highs.run, watch, watch.seconds_left, matrix.nnz > _LARGEST_UNWATCHED or bool(kinds.any()))
+        is_long = model.matrix.nnz > _LARGEST_UNWATCHED or bool(model.is_integer.any())
+        self._watched(highs.run, watch, min(seconds, watch.seconds_left), is_long)
         info = highs.getInfo()
         counts = info.simplex_iteration_count, info.ipm_iteration_count, info.qp_iteration_count
         watch.iterations += sum(max(0, count) for count in counts)
@@ -198,12 +179,17 @@ class Highs:
         seconds = min(_SECONDS_FOR_CONFLICT, watch.seconds_left)
         _, has_ray, ray = self._watched(highs.getDualRay, watch, seconds, True)
         rows = np.flatnonzero(np.abs(ray) > 1e-9 * np.abs(ray).max(initial=0.0)) if has_ray else np.zeros(0, np.intp)
-        columns = np.zeros(0, np.intp)
+        columns, searched = np.zeros(0, np.intp), np.arange(model.matrix.shape[0])
+        if len(searched) > _MANY_ROWS and len(rows):  # A search among them all would run out of time.
+            if self._run(model.without_objective().with_rows(rows), watch) == _Status.kInfeasible:
+                searched = rows
+            else:
+                self._run(model.without_objective(), watch)
         highs.setOptionValue("iis_strategy", int(highspy.IisStrategy.kIisStrategyIrreducible) | 2)
         highs.setOptionValue("iis_time_limit", seconds)
         _, subset = self._watched(highs.getIis, watch, seconds, True)
         if subset.valid_ and len(subset.row_index_):
-            rows, columns = np.array(subset.row_index_, np.intp), np.array(subset.col_index_, np.intp)
+            rows, columns = searched[np.array(subset.row_index_, np.intp)], np.array(subset.col_index_, np.intp)
             columns = columns[np.array(subset.col_bound_, np.intp) > int(highspy.IisBoundStatus.kIisBoundStatusFree)]
         return Answer("infeasible", model.start, reason=reason, culprit_rows=np.sort(rows), culprit_columns=columns)
 
@@ -215,53 +201,6 @@ class Highs:
             size = (size + 1) // 2
             for group in np.split(needed, range(size, len(needed), size)):
                 kept = np.setdiff1d(needed, group)
-                part = replace(
-                    model, matrix=model.matrix[kept], row_lower=model.row_lower[kept], row_upper=model.row_upper[kept]
-                )
-                if not brief.must_stop and self._run(part, brief) == _Status.kInfeasible:
+                if not brief.must_stop and self._run(model.with_rows(kept), brief) == _Status.kInfeasible:
                     needed = kept
         return needed
-
-
-def _scales(model: Model) -> tuple[Floats, Floats, float]:
-    """Of the rows, the columns and the objective. HiGHS's tolerances are absolute, so units far from 1 mislead it."""
-    from gmsl.solvers.scaling import bound_hints, natural_scales, power_of_two
-
-    matrix = model.matrix
-    rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
-    sides, hints = bound_hints(model.row_lower, model.row_upper), bound_hints(model.lower, model.upper)
-    if not all(_is_moderate(numbers) for numbers in (matrix.data, sides, hints)):
-        entry_rows = np.repeat(np.arange(len(rows)), np.diff(matrix.indptr))
-        # Integer columns keep their units, so their entries count as constants of their rows.
-        rows, columns = natural_scales(entry_rows, matrix.indices.astype(np.intp), matrix.data, sides, hints, 0.1)
-        if model.is_integer.any():
-            columns[model.is_integer] = 1.0
-            logs = np.bincount(entry_rows, np.log(np.abs(matrix.data) * columns[matrix.indices]), len(rows))
-            rows = power_of_two(np.exp(logs / np.maximum(1, np.diff(matrix.indptr))))
-    costs = np.abs(model.costs * columns)
-    if model.hessian is not None:
-        costs = np.append(costs, np.abs(model.hessian.diagonal()) * columns**2)
-    unit = 1.0 if _is_moderate(costs) else float(power_of_two(np.exp(np.log(costs[costs > 0]).mean(keepdims=True)))[0])
-    return rows, columns, unit
-
-
-def _is_moderate(numbers: Floats) -> bool:
-    sizes = np.abs(numbers[numbers != 0])
-    return bool(sizes.min(initial=1.0) >= 1e-3 and sizes.max(initial=1.0) <= 1e5)
-
-
-def _scaled(model: Model, rows: Floats, columns: Floats, unit: float) -> Model:
-    if unit == 1 and (rows == 1).all() and (columns == 1).all():
-        return model
-    matrix = _divided(model.matrix, rows, columns)
-    hessian = None if model.hessian is None else _divided(model.hessian, unit / columns, columns)
-    sides, bounds = (model.row_lower / rows, model.row_upper / rows), (model.lower / columns, model.upper / columns)
-    return Model(
-        matrix, *sides, *bounds, model.start / columns, model.costs * columns / unit, model.is_integer, hessian
-    )
-
-
-def _divided(matrix: csr_array[np.float64], rows: Floats, columns: Floats) -> csr_array[np.float64]:
-    scaled = matrix.copy()
-    scaled.data *= columns[matrix.indices] / np.repeat(rows, np.diff(matrix.indptr))
-    return scaled

@@ -20,7 +20,16 @@ _COMMON = {
     "calc_lam_p": False,
     "no_nlp_grad": True,
 }
-_IPOPT = {"sb": "yes", "print_level": 0, "tol": 1e-9, "max_iter": 1000, "bound_relax_factor": 0.0}
+_IPOPT = {
+    "sb": "yes",
+    "print_level": 0,
+    "tol": 1e-9,
+    "max_iter": 1000,
+    "bound_relax_factor": 0.0,
+    # MUMPS scales each matrix anew. With the first one's scales it may put off so many pivots that it runs dense.
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 8,
+}
 _BONMIN = {
     **{f"{part}_log_level": 0 for part in ("bb", "nlp", "lp", "milp", "oa", "fp")},
     "sb": "yes",

@@ -9,7 +9,8 @@ import numpy as np
 from gmsl.solvers.calculus.structure import degrees
 from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats
-from gmsl.solvers.optimisers.highs import Highs, Model, linearised
+from gmsl.solvers.optimisers.highs import Highs
+from gmsl.solvers.optimisers.matrices import Model, linearised
 from gmsl.solvers.optimisers.programme import Conditions, Programme
 from gmsl.solvers.verification import Verifier, worst_first
 from gmsl.solvers.watch import TIME_IS_UP, Answer, Watch
@@ -106,11 +107,29 @@ class Smooth:
                 return None
             if programme.is_free.sum() > _LARGEST_ACTIVE_SET:
                 return self._by_conditions(programme, watch)
-        answer = self._highs.solve(model, watch)
-        if answer.status == "solved":
-            assert answer.multipliers is not None
-            answer = self._verified(programme, answer.levels, answer.multipliers, watch)
+        answer = self._by_highs(programme, model, watch, is_brief=model.hessian is None)
+        if answer.reason == TIME_IS_UP and not watch.must_stop:
+            answer = self._by_interior_point(programme, model, watch) or self._by_highs(programme, model, watch)
         return self._by_conditions(programme, watch) if answer.status == "failed" and not watch.must_stop else answer
+
+    def _by_highs(self, programme: Programme, model: Model, watch: Watch, is_brief: bool = False) -> Answer:
+        answer = self._highs.solve(model, watch, is_brief)
+        if answer.status != "solved":
+            return answer
+        assert answer.multipliers is not None
+        return self._verified(programme, answer.levels, answer.multipliers, watch)
+
+    def _by_interior_point(self, programme: Programme, model: Model, watch: Watch) -> Answer | None:
+        """For an LP on which the simplex method is slow, as when a few capacities limit every hour of a year."""
+        instance = self.conditions.instance(programme)
+        found = self.conditions.solver.solve_by_interior_point(instance, watch)
+        if found.status != "solved":
+            return Answer("failed", model.start, reason=TIME_IS_UP) if watch.must_stop else None
+        optimum = self.conditions.answer(instance, found.levels, found.residual, watch)
+        if not self._highs.cross_over(model, optimum, watch):
+            return optimum
+        vertex = self._by_highs(programme, model, watch, is_brief=True)
+        return vertex if vertex.status == "solved" else optimum
 
     def _by_conditions(self, programme: Programme, watch: Watch) -> Answer:
         """For a convex problem any KKT point is the optimum."""

@@ -46,7 +46,7 @@ class Supernodal:
     """For the entries at `rows` and `columns`, each of which is given once."""
 
     def __init__(self, panels: Panels, rows: Positions, columns: Positions) -> None:
-        self.fill, self._order, self.places = panels.fill, panels.order, inverse(panels.order)
+        self._order, self.places = panels.order, inverse(panels.order)
         pivots, widths = np.diff(panels.pivot_starts), np.diff(panels.boundary_starts)
         starts, self._tallest = np.append(0, np.cumsum(pivots * (pivots + widths))), int((pivots + widths).max())
         lower, upper = np.empty((2, starts[-1]))
