@@ -54,6 +54,17 @@ def cournot(share, folder):
     show("CasADi and Ipopt on the potential", peer, ours)
 
 
+def expansion(share, folder):
+    """An LP of hourly dispatch and investment"""
+    hours = round(4380 * share)
+    ours = gmsl("solve", PROBLEMS / "expansion.gmsl", "--set", f"hours={hours}", "--json")
+    show(f"gmsl solve, {ours.json['solves'][0]['size']:,} variables", ours)
+    for method in ("simplex", "ipm"):
+        peer = python(PEERS / "expansion_linopy.py", hours, method)
+        require_agreement([ours.json["solves"][0]["objective"]], peer.json)
+        show(f"linopy and HiGHS, {method}", peer, ours)
+
+
 def multimod(share, folder):
     """Multimod from a cold start to a residual of 1e-6, and a scenario from its solution"""
     regions = 30 if share == 1 else 5
@@ -125,7 +136,7 @@ def growth(share, folder):
     show(f"{passes:,} passes; last tenth / first = {tenths[1] / tenths[0]:.2f}", looped)
 
 
-BENCHMARKS = {each.__name__: each for each in (matrices, kkt, cournot, multimod, helgesen, startup, growth)}
+BENCHMARKS = {each.__name__: each for each in (matrices, kkt, cournot, expansion, multimod, helgesen, startup, growth)}
 
 
 def main():
