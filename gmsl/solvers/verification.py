@@ -3,12 +3,14 @@
 A row's violation is divided by the size of its terms at the point, so that small units are held to the same number of
 digits as any others. That size counts in full only up to the size that the data alone give the row (at levels of 1).
 Beyond it, it buys no more than an allowance for rounding, which the data limit too: running to infinity gains nothing.
+Nor does a row hold because all its terms underflow.
 """
 
 from functools import cached_property
 
 import numpy as np
 
+from gmsl.solvers.calculus.sizes import UNDERFLOWN
 from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask, Positions
 from gmsl.solvers.problem import Instance
@@ -42,7 +44,7 @@ class Verifier:
         # The right floor is dear to find, so a generous one and none at all are tried first.
         sizes = np.abs(levels)
         floor = min(max(1e-4 * float(sizes.max(initial=0.0)), 1e-8), 1e-2)
-        generous = self._errors(levels, np.maximum(sizes, floor))
+        generous = self._errors(levels, np.maximum(sizes, floor), least_size=UNDERFLOWN)
         worst = generous.max(initial=0.0)
         if worst > self._far or sizes.min(initial=floor) >= floor:
             return generous
@@ -53,11 +55,14 @@ class Verifier:
         level_sizes = np.maximum(sizes, floors)
         return self._errors(levels, level_sizes, sizes if self._needs(levels, sizes < 1e-6 * floors) else None)
 
-    def _errors(self, levels: Floats, level_sizes: Floats, sizes_in_rows: Floats | None = None) -> Floats:
+    def _errors(
+        self, levels: Floats, level_sizes: Floats, sizes_in_rows: Floats | None = None, least_size: float = 0.0
+    ) -> Floats:
         counted = level_sizes if sizes_in_rows is None else sizes_in_rows
         values, sizes = self._functions.rows_and_sizes(self._instance.inputs, levels, counted)
         with np.errstate(all="ignore"):
             data_sizes, largest_allowance = self._data_sizes
+            is_lost = (sizes > 0) & (sizes < least_size) & ~self._is_dropped
             sizes = np.fmax(sizes, 1e-300)
             allowances = np.minimum(_ROUNDING_SHARE * sizes, largest_allowance)
             if (np.abs(values) < 1e-12 * sizes)[sizes > 1e10 * self._constants].any():
@@ -66,7 +71,7 @@ class Verifier:
                 capped_sizes = self._functions.rows_and_sizes(self._instance.inputs, levels, capped)[1]
                 allowances = np.fmin(allowances, _ROUNDING_SHARE * capped_sizes)
             scales = np.maximum(np.minimum(sizes, data_sizes), allowances)
-            errors = self._violations(levels, values / scales, level_sizes)
+            errors = np.maximum(self._violations(levels, values / scales, level_sizes), is_lost)
         return np.where(np.isfinite(values) | self._is_dropped, errors, np.inf)
 
     def _needs(self, levels: Floats, is_tiny: Mask) -> bool:

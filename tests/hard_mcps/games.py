@@ -63,6 +63,29 @@ def isoelastic(name, firms, markets):
     return Case(name, text, error)
 
 
+def logit(firms):
+    """Bertrand firms with logit demand. At a vast price a share underflows, and the firm's condition reads 0 = 0."""
+    random = np.random.default_rng(firms)
+    cost = random.uniform(15, 40, firms)
+    appeal = 0.5 * cost + random.uniform(-1, 2, firms)
+    text = (
+        f"set f = 1..{firms};  alias rival = f;\n"
+        + "".join(parameter(*data) for data in (("c", "f", cost), ("v", "f", appeal)))
+        + """model firm[s in f] {
+          var p[s] >= 0;
+          maximize profit[s]: 2e6 * (p[s] - c[s]) * exp(v[s] - 0.5 * p[s])
+            / (1 + sum(rival, exp(v[rival] - 0.5 * p[rival])));
+        }
+        solve firm;"""
+    )
+
+    def error(values):
+        weights = np.exp(appeal - 0.5 * values["p"])
+        return np.abs(0.5 * (values["p"] - cost) * (1 - weights / (1 + weights.sum())) - 1).max()
+
+    return Case("logit_bertrand", text, error)
+
+
 def traffic(side):
     """Wardrop's equilibrium on a grid, with quartic delays and flows by destination, which are not unique."""
     random = np.random.default_rng(side)
@@ -123,6 +146,7 @@ CASES = [
     golombek("golombek_small_quantities", 10, 4, 1e-6, 1e6),
     golombek("golombek_large_quantities", 10, 4, 1e6, 1e-6),
     isoelastic("isoelastic_cournot", 10, 8),
+    logit(12),
     traffic(5),
     two_nodes("two_nodes_small_units", 1e-6, 1e-6),
     two_nodes("two_nodes_large_units", 1e6, 1e6),

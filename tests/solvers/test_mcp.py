@@ -181,3 +181,14 @@ def test_logarithms_that_new_data_tell_apart():
         outcome = problem.solver.solve(replace(problem.instance, inputs={capacity: np.full(count, value)}), Options())
         assert outcome.status == "solved"
         assert outcome.levels[count:] == approx(-np.log(1 - 2 * (1 - np.exp(-1)) / value))
+
+
+@pytest.mark.parametrize("fading", [lambda x: call("exp", -x), lambda x: (1 + x) ** -120], ids=["exp", "power"])
+def test_a_row_whose_terms_underflow_does_not_hold(fading):
+    outcome = mcp(1, lambda x: (x - 3) * fading(x), start=2000).solve()
+    assert outcome.status == "failed" or outcome.levels == approx([3])
+
+
+def test_a_term_that_underflows_beside_others_is_zero():
+    outcome = mcp(1, lambda x: x - 2000 + call("exp", -x)).solve()
+    assert (outcome.status, outcome.levels) == ("solved", approx([2000]))

@@ -48,6 +48,13 @@ def test_capacities_follow_the_screening_curve(unit):
     assert outcome.iterations < 50  # The simplex method needs a pivot for most hours.
 
 
+@pytest.mark.parametrize(("unit", "most", "capacities"), [(1, 1e9, [200, 100]), (1e6, 1.6e8, [160, 140])])
+def test_far_bounds_are_kept_if_they_bind(unit, most, capacities):
+    outcome = plants(3, unit, most).solve()
+    assert outcome.status == "solved"
+    assert outcome.levels[:2] / unit == approx(capacities)
+
+
 def test_solving_again_with_new_data():
     fuel = Input(1)
     problem = plants(Expression(fuel))

@@ -228,6 +228,15 @@ def test_odd_units_and_prices_that_all_tend_to_zero_give_no_false_answer(name):
     assert case.error_of(result["values"]) < hard_mcps.TOLERANCE
 
 
+def test_prices_at_which_demand_fades_away_are_no_equilibrium():
+    case = next(case for case in hard_mcps.CASES if case.name == "logit_bertrand")
+    result = module_of(case.text).run()
+    assert result["status"] == "failed" or case.error_of(result["values"]) < hard_mcps.TOLERANCE
+    result = module_of(case.text.replace("solve firm", "p.l[f] = c[f];  solve firm")).run()
+    assert result["status"] == "solved"
+    assert case.error_of(result["values"]) < hard_mcps.TOLERANCE
+
+
 def test_results_are_readable_without_json(capsys):
     assert module_of(PLANTS, model="dispatch").main([]) == 0
     assert ["x[new", "one]", "1"] in [line.split() for line in capsys.readouterr().out.splitlines()]

@@ -9,6 +9,8 @@ from gmsl.solvers.calculus.traversal import children, in_order, varying_nodes
 from gmsl.solvers.graph import Accumulate, Apply, Concatenate, Gather, Unknowns, Vector, apply
 
 _WORST_LOGARITHM = 1e10  # log(1 - q / capacity) loses digits as q nears capacity; allow for ten of them.
+_LEAST_POSITIVE = 1e-290  # The size of a term that cannot be 0, even where floating point makes it so.
+UNDERFLOWN = 1e-250  # A size below this, but not 0, comes from such terms alone.
 
 
 def term_sizes(output: Vector, unknown_sizes: Vector) -> Vector:
@@ -54,7 +56,10 @@ def _size(node: Apply, sizes: tuple[Vector, ...], varying: set[Vector]) -> Term:
             return abs(first) * first_size
         case "^":
             is_convex = ((last - 1).call("sign") + 1).call("sign")
-            return abs(value).call("max", is_convex.call("chain", abs(first) ** (last - 1) * first_size))
+            size = abs(value).call("max", is_convex.call("chain", abs(first) ** (last - 1) * first_size))
+            return size.call("max", last.call("sign") * -_LEAST_POSITIVE)
+        case "exp":
+            return value.call("max", _LEAST_POSITIVE)
         case "log" | "log10":
             return abs(value) + (first_size / first).call("min", _WORST_LOGARITHM)
         case "sin" | "cos" | "tan":

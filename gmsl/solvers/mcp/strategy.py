@@ -63,7 +63,8 @@ class Strategy:
         is_settled = yield from conflict(plain, watch, is_brief=True)
         nearest = walled.select(self._best.levels)
         yield from _with_fresh_scales(walled, nearest, 6, lambda now, at: InteriorPoint(now, watch).solve(at, 0.1, 60))
-        yield from _with_fresh_scales(walled, x, 16, lambda now, at: semismooth_newton(now, at, watch, 8, 8))
+        runs = 32 if self._is_small else 16
+        yield from _with_fresh_scales(walled, x, runs, lambda now, at: semismooth_newton(now, at, watch, 8, 8))
         # Where bounds only keep functions defined, pairs are often matched at will, and their signs then mislead.
         yield semismooth_newton(by_start.as_equations(), start, watch, 100 if self._is_small else 20, 10)
         by_data = walled.scaled(walled.natural_columns(x, trusts_start=False), x)

@@ -50,7 +50,12 @@ class Highs:
             return Answer("failed", model.start, reason="a coefficient is undefined", culprit_rows=undefined[:20])
         rows, columns, unit = scales_of(model)
         seconds = max(_LEAST_BRIEF_SECONDS, _BRIEF_SECONDS_A_LINE * sum(model.matrix.shape)) if is_brief else np.inf
-        status = self._run(scaled(model, rows, columns, unit), watch, seconds)
+        was_warm, as_scaled = self._basis is not None, scaled(model, rows, columns, unit)
+        status = self._run(as_scaled, watch, seconds)
+        if was_warm and status in (_Status.kUnknown, _Status.kSolveError, _Status.kNotset):
+            status = self._run(as_scaled, watch, seconds)  # Without the old basis, which can be ill-conditioned.
+        if status == _Status.kInfeasible and len(rows) > _MANY_ROWS and not model.is_integer.any():
+            return replace(self._conflict(as_scaled, watch), levels=model.start)  # A second proof would be dear.
         if status in (_Status.kOptimal, _Status.kModelEmpty):
             solution = self._highs.getSolution()
             self._basis = self._highs.getBasis()

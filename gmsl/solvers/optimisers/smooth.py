@@ -12,6 +12,7 @@ from gmsl.solvers.graph import Floats
 from gmsl.solvers.optimisers.highs import Highs
 from gmsl.solvers.optimisers.matrices import Model, linearised
 from gmsl.solvers.optimisers.programme import Conditions, Programme
+from gmsl.solvers.problem import Instance
 from gmsl.solvers.verification import Verifier, worst_first
 from gmsl.solvers.watch import TIME_IS_UP, Answer, Watch
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from gmsl.solvers.optimisers.nonlinear import Nonlinear
 
 _LARGEST_ACTIVE_SET = 1000  # Columns of a QP; beyond it HiGHS's active-set method loses to an interior point.
+_FAR_BOUND = 1e8  # It probably stands in for infinity, and would mislead the scales.
 
 
 class Smooth:
@@ -122,8 +124,11 @@ class Smooth:
     def _by_interior_point(self, programme: Programme, model: Model, watch: Watch) -> Answer | None:
         """For an LP on which the simplex method is slow, as when a few capacities limit every hour of a year."""
         instance = self.conditions.instance(programme)
-        found = self.conditions.solver.solve_by_interior_point(instance, watch)
-        if found.status != "solved":
+        for relaxed in _without_and_with_far_bounds(instance):
+            found = self.conditions.solver.solve_by_interior_point(relaxed, watch)
+            if found.status == "solved" and (found.levels == found.levels.clip(instance.lower, instance.upper)).all():
+                break
+        else:
             return Answer("failed", model.start, reason=TIME_IS_UP) if watch.must_stop else None
         optimum = self.conditions.answer(instance, found.levels, found.residual, watch)
         if not self._highs.cross_over(model, optimum, watch):
@@ -173,3 +178,11 @@ class Smooth:
             reason = "no feasible point with whole-number values was found (the search is local)"
             return self.linear_conflict(programme, watch) or Answer("infeasible", start, reason=reason)
         return Answer("failed", start, reason=f"Bonmin stopped with the status {stop.status}")
+
+
+def _without_and_with_far_bounds(instance: Instance) -> list[Instance]:
+    is_free = instance.lower != instance.upper
+    lower = np.where(is_free & (instance.lower <= -_FAR_BOUND), -np.inf, instance.lower)
+    upper = np.where(is_free & (instance.upper >= _FAR_BOUND), np.inf, instance.upper)
+    has_none = (lower == instance.lower).all() and (upper == instance.upper).all()
+    return [instance] if has_none else [replace(instance, lower=lower, upper=upper), instance]

@@ -166,13 +166,17 @@ class Equilibrium:
         return False
 
     def is_limit(self, x):
-        """Near a point where a row is 0/0, small errors matter, so rows must hold relative to their own terms."""
-        if not np.isnan(self.functions(np.where(np.abs(x) < 10 * TOLERANCE, 0, x))).any():
+        """Near a point where a row is 0/0, or where it fades away, rows must hold relative to their own terms."""
+        faded = self.functions.faded(x)
+        is_singular = np.isnan(self.functions(np.where(np.abs(x) < 10 * TOLERANCE, 0, x))).any()
+        if not is_singular and not faded.any():
             return False
         f, terms = self.functions(x), abs(self.functions.jacobian()) @ np.abs(x)
         lower, upper = self.functions.lower, self.functions.upper
         missed = violation(x, f, np.where(x > lower, -np.inf, lower), np.where(x < upper, np.inf, upper))
-        return bool((np.where(self.paired, missed, np.abs(f)) > 1e-4 * terms + 1e-13).any())
+        missed = np.where(self.paired, missed, np.abs(f))
+        is_lost = faded & ((missed > 1e-4 * terms) | ((f == 0) & (terms == 0) & (x != 0)))
+        return bool(is_lost.any() or (is_singular and (missed > 1e-4 * terms + 1e-13).any()))
 
 
 def add_signs(flat, pairs):

@@ -156,6 +156,17 @@ class Functions:
         fit = lsqr(sparse.hstack([-by_column[columns][:, :-1], by_row[rows]]), np.log(sizes), 1e-3, 1e-4, 1e-4)[0]
         return np.exp(fit[: len(x)])
 
+    def faded(self, x):
+        """Which rows are flat, and rest on an exponential that has all but vanished."""
+        self(x)
+        marks = np.zeros(len(self.values))
+        for terms, operation, a, b in self.layers:
+            has_vanished = (operation is OPERATIONS["exp"]) & (self.values[terms] < 1e-9)
+            marks[terms] = has_vanished | (abs(a) @ marks + abs(b) @ marks > 0)
+        if not marks.any():
+            return np.zeros(self.rows.shape[0], bool)
+        return (abs(self.rows) @ marks > 0) & (abs(self.jacobian()) @ np.maximum(np.abs(x), 1) < 1e-3)
+
     def sizes(self, x):
         """What each row's error is judged against: the size of its terms, within limits.
 
