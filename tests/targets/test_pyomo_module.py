@@ -230,7 +230,7 @@ def test_odd_units_and_prices_that_all_tend_to_zero_give_no_false_answer(name):
 
 def test_prices_at_which_demand_fades_away_are_no_equilibrium():
     case = next(case for case in hard_mcps.CASES if case.name == "logit_bertrand")
-    result = module_of(case.text).run()
+    result = module_of(case.text.replace("solve firm", "p.l[f] = 2000;  solve firm")).run()
     assert result["status"] == "failed" or case.error_of(result["values"]) < hard_mcps.TOLERANCE
     result = module_of(case.text.replace("solve firm", "p.l[f] = c[f];  solve firm")).run()
     assert result["status"] == "solved"
