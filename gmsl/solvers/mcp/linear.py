@@ -40,7 +40,7 @@ _LARGEST_REPIVOTED = 20_000
 _MOST_ENTRIES_TO_TRY, _MOST_WORK_TO_TRY = 200_000, 5e9
 _HEAVY_FILL = 25  # Entries of the factors, for each row.
 _LEAST_HEAVY_FILL = 300_000  # Smaller factors do not repay the loading of compiled code.
-_HEAVY_WORK = 12  # Multiplications for each entry of the most light fill. Fill that gathers in a few blocks exceeds it.
+_HEAVY_WORK = 12  # Multiplications that count as one entry. A few dense blocks are dear, though their fill is light.
 
 
 class _Patience(NamedTuple):
