@@ -3,7 +3,7 @@
 A row's violation is divided by the size of its terms at the point, so that small units are held to the same number of
 digits as any others. That size counts in full only up to the size that the data alone give the row (at levels of 1).
 Beyond it, it buys no more than an allowance for rounding, which the data limit too: running to infinity gains nothing.
-Nor does a row hold because all its terms underflow.
+A row whose terms all underflow is refused.
 """
 
 from functools import cached_property

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array, tril, vstack
 
 from gmsl.solvers.graph import Positions
-from gmsl.solvers.optimisers.matrices import Model, scaled, scales_of
+from gmsl.solvers.optimisers.matrices import Model, scaled
 from gmsl.solvers.watch import TIME_IS_UP, Answer, Watch
 
 _Status = highspy.HighsModelStatus
@@ -48,9 +48,9 @@ class Highs:
         undefined = model.undefined_rows()
         if len(undefined) or not np.isfinite(model.costs).all():
             return Answer("failed", model.start, reason="a coefficient is undefined", culprit_rows=undefined[:20])
-        rows, columns, unit = scales_of(model)
+        as_scaled, rows, columns, unit = scaled(model)
         seconds = max(_LEAST_BRIEF_SECONDS, _BRIEF_SECONDS_A_LINE * sum(model.matrix.shape)) if is_brief else np.inf
-        was_warm, as_scaled = self._basis is not None, scaled(model, rows, columns, unit)
+        was_warm = self._basis is not None
         status = self._run(as_scaled, watch, seconds)
         if was_warm and status in (_Status.kUnknown, _Status.kSolveError, _Status.kNotset):
             status = self._run(as_scaled, watch, seconds)  # Without the old basis, which can be ill-conditioned.
@@ -72,19 +72,19 @@ class Highs:
         return Answer("failed", levels, reason=TIME_IS_UP if status == _Status.kTimeLimit else reason)
 
     def without_optimum(self, model: Model, watch: Watch) -> Answer:
-        rows, columns, unit = scales_of(model)
-        answer = self._without_optimum(scaled(model, rows, columns, unit), watch)
+        as_scaled, _, columns, _ = scaled(model)
+        answer = self._without_optimum(as_scaled, watch)
         return replace(answer, levels=np.clip(answer.levels * columns, model.lower, model.upper))
 
     def cross_over(self, model: Model, optimum: Answer, watch: Watch) -> bool:
         """From an optimum of an LP to a basis for the next solve. HiGHS may refuse a point for its rounding errors."""
         assert optimum.multipliers is not None and optimum.reduced_costs is not None
-        rows, columns, unit = scales_of(model)
-        model, point = scaled(model, rows, columns, unit), highspy.HighsSolution()
-        point.col_value, point.row_value = optimum.levels / columns, model.matrix @ (optimum.levels / columns)
+        as_scaled, rows, columns, unit = scaled(model)
+        point, levels = highspy.HighsSolution(), optimum.levels / columns
+        point.col_value, point.row_value = levels, as_scaled.matrix @ levels
         point.col_dual, point.row_dual = optimum.reduced_costs * columns / unit, optimum.multipliers * rows / unit
         point.value_valid = point.dual_valid = True
-        self._load(model)
+        self._load(as_scaled)
         status = self._watched(lambda: self._highs.crossover(point), watch, watch.seconds_left, True)
         self._basis = self._highs.getBasis()
         return bool(status != highspy.HighsStatus.kError and self._basis.valid)

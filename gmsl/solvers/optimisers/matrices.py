@@ -59,7 +59,13 @@ def linearised(functions: Functions, programme: Programme, is_quadratic: bool = 
     return Model(matrix, *sides, instance.lower, instance.upper, instance.start, costs, is_integer, hessian)
 
 
-def scales_of(model: Model) -> tuple[Floats, Floats, float]:
+def scaled(model: Model) -> tuple[Model, Floats, Floats, float]:
+    """The model in new units, followed by those of its rows, its columns and its objective."""
+    scales = _scales(model)
+    return _in_units(model, *scales), *scales
+
+
+def _scales(model: Model) -> tuple[Floats, Floats, float]:
     """Of the rows, the columns and the objective. HiGHS's tolerances are absolute, so units far from 1 mislead it."""
     from gmsl.solvers.scaling import bound_hints, natural_scales, power_of_two
 
@@ -86,7 +92,7 @@ def _is_moderate(numbers: Floats) -> bool:
     return bool(sizes.min(initial=1.0) >= 1e-3 and sizes.max(initial=1.0) <= 1e5)
 
 
-def scaled(model: Model, rows: Floats, columns: Floats, unit: float) -> Model:
+def _in_units(model: Model, rows: Floats, columns: Floats, unit: float) -> Model:
     if unit == 1 and (rows == 1).all() and (columns == 1).all():
         return model
     matrix = _divided(model.matrix, rows, columns)
