@@ -3,7 +3,7 @@
 A row's violation is divided by the size of its terms at the point, so that small units are held to the same number of
 digits as any others. That size counts in full only up to the size that the data alone give the row (at levels of 1).
 Beyond it, it buys no more than an allowance for rounding, which the data limit too: running to infinity gains nothing.
-A row whose terms all underflow is refused.
+A row whose terms all underflow is refused, and tiny levels count as 0 only if no other level rests on them.
 """
 
 from functools import cached_property
@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from gmsl.solvers.calculus.sizes import UNDERFLOWN
+from gmsl.solvers.fading import TINY, Fading
 from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask, Positions
 from gmsl.solvers.problem import Instance
@@ -49,11 +50,27 @@ class Verifier:
         if worst > self._far or sizes.min(initial=floor) >= floor:
             return generous
         strict = self._errors(levels, np.maximum(sizes, 1e-200))
-        if strict.max(initial=0.0) <= max(10 * worst, 1e-13):
-            return strict
-        floors = np.minimum(floor, 1e-2 * self._natural_sizes(levels))
-        level_sizes = np.maximum(sizes, floors)
-        return self._errors(levels, level_sizes, sizes if self._needs(levels, sizes < 1e-6 * floors) else None)
+        errors = strict
+        if strict.max(initial=0.0) > max(10 * worst, 1e-13):
+            floors = self._floors(levels, floor)
+            level_sizes = np.maximum(sizes, floors)
+            errors = self._errors(levels, level_sizes, sizes if self._needs(levels, sizes < 1e-6 * floors) else None)
+        worst = errors.max(initial=0.0)
+        if worst > self._far or self._faded_errors(levels, floor, strict).max(initial=0.0) <= max(worst, 1e-13):
+            return errors
+        return np.maximum(errors, self._faded_errors(levels, self._floors(levels, floor), strict))
+
+    def _floors(self, levels: Floats, most: float) -> Floats:
+        return np.minimum(most, 1e-2 * self._natural_sizes(levels))
+
+    def _faded_errors(self, levels: Floats, floors: Floats | float, strict: Floats) -> Floats:
+        """Faint rows that decide a level must hold without any floor, though to three digits fewer."""
+        functions, instance = self._functions, self._instance
+        if functions.system.objective is not None or functions.degrees(instance.lower != instance.upper)[1] <= 1:
+            return np.zeros(functions.height)
+        fading = Fading(functions, instance, levels, floors)
+        errors = np.where(fading.is_underflown, 1.0, strict * np.clip(strict, TINY, 1.0))
+        return np.where(fading.decisive_rows(), errors, 0.0)
 
     def _errors(
         self, levels: Floats, level_sizes: Floats, sizes_in_rows: Floats | None = None, least_size: float = 0.0
