@@ -46,8 +46,7 @@ class Equilibrium:
     def scale(self, x, by_data=False):
         """Slopes alone cannot tell that all quantities are large, or all prices small. The data's constants can."""
         self.rows, self.columns = np.ones(len(x)), self.functions.units(x) if by_data else np.ones(len(x))
-        self.functions(x)
-        sizes = abs(self.functions.jacobian())
+        sizes = abs(self.functions.jacobian(x))
         for _ in range(10):
             scaled = sparse.diags_array(self.rows) @ sizes @ sparse.diags_array(self.columns)
             self.rows /= root_of_largest(scaled, axis=1)
@@ -166,17 +165,13 @@ class Equilibrium:
         return False
 
     def is_limit(self, x):
-        """Near a point where a row is 0/0, or where it fades away, rows must hold relative to their own terms."""
-        faded = self.functions.faded(x)
-        is_singular = np.isnan(self.functions(np.where(np.abs(x) < 10 * TOLERANCE, 0, x))).any()
-        if not is_singular and not faded.any():
+        """Near a point where a row is 0/0, rows must hold relative to their own terms."""
+        if not np.isnan(self.functions(np.where(np.abs(x) < 10 * TOLERANCE, 0, x))).any():
             return False
         f, terms = self.functions(x), abs(self.functions.jacobian()) @ np.abs(x)
         lower, upper = self.functions.lower, self.functions.upper
         missed = violation(x, f, np.where(x > lower, -np.inf, lower), np.where(x < upper, np.inf, upper))
-        missed = np.where(self.paired, missed, np.abs(f))
-        is_lost = faded & ((missed > 1e-4 * terms) | ((f == 0) & (terms == 0) & (x != 0)))
-        return bool(is_lost.any() or (is_singular and (missed > 1e-4 * terms + 1e-13).any()))
+        return bool((np.where(self.paired, missed, np.abs(f)) > 1e-4 * terms + 1e-13).any())
 
 
 def add_signs(flat, pairs):
@@ -230,6 +225,8 @@ def equilibrium(m, problem):
                 return verdict(m, problem)
         if spread == 0.1 and is_infeasible(problem):
             return "infeasible"
+    if system.accepts(system.newton(system.scale(system.functions.ones()), limit=100)):
+        return verdict(m, problem)
     # Where bounds only keep functions defined, pairs are often matched at will, and their signs then mislead.
     x = system.scale(system.first)
     system.below = system.above = np.zeros(len(x), bool)

@@ -47,7 +47,7 @@ def check_optimum(problem):
     forms = [row.form for row in problem.rows] + [problem.tape.form(problem.objective)]
     functions = Functions(problem.tape, forms, problem.variables)
     functions.move(x := np.clip(functions.levels(), functions.lower, functions.upper))
-    values, jacobian = functions(x) / functions.sizes(x), functions.jacobian()
+    values, jacobian = functions(x) / functions.sizes(x), functions.jacobian(x)
     weights = np.array([-row.multiplier for row in problem.rows] + [1])
     scale = np.maximum(1 / np.maximum(1, np.abs(x)), np.abs(weights) @ abs(jacobian))
     stationarity = violation(x, weights @ jacobian / scale, functions.lower, functions.upper)
@@ -56,7 +56,26 @@ def check_optimum(problem):
     # Multipliers are held to a looser tolerance than rows.
     worst = max(stationarity.max(initial=0), slackness.max(initial=0), 0 if np.isfinite(values[-1]) else np.inf)
     problem.residual = max(check_rows(problem), float(worst) / 10)
-    return problem.residual <= TOLERANCE
+    return problem.residual <= TOLERANCE and not is_plateau(functions, x, weights)
+
+
+def is_plateau(functions, x, weights):
+    """Whether a first-order condition is small only because all its terms are, as profit's is at a huge price.
+
+    Each must hold to four digits of its terms, or of its change when the levels move by a tenth either way.
+    """
+    draw = np.random.default_rng(0)
+    step = functions.level_sizes(x) * draw.uniform(0.05, 0.1, len(x)) * draw.choice([-1, 1], len(x))
+    ahead, behind, jacobian = (functions.jacobian(point) for point in (x + step, x - step, x))
+    while True:
+        change = np.minimum(abs(weights @ (ahead - jacobian)), abs(weights @ (behind - jacobian)))
+        scale = abs(weights) @ abs(jacobian) + 10 * change + 1e-300
+        is_missed = violation(x, weights @ jacobian / scale, functions.lower, functions.upper) > 1e-4
+        # The multipliers in a missed condition may be a solver's noise. If so, all conditions hold without them.
+        in_doubt = (abs(jacobian) @ is_missed > 0) & (weights != 0)
+        if in_doubt[-1] or not in_doubt.any():
+            return bool(in_doubt[-1])
+        weights = np.where(in_doubt, 0, weights)
 
 
 def linear(m, problem, **options):
@@ -163,8 +182,12 @@ def nonlinear(m, problem):
             return status
     statuses = [status]
     unscaled = {"mu_strategy": "adaptive", "nlp_scaling_method": "none"}
-    for options in {}, unscaled, {"tol": 1e-8, "bound_push": 0.3}, {"bound_push": 10, "mu_init": 100}:
-        functions.move(start)
+    objective = Functions(problem.tape, [problem.tape.form(problem.objective)], problem.variables)
+    steepest = abs(objective.jacobian(start) * objective.level_sizes(start)).sum()
+    magnified = {"obj_scaling_factor": 1e4 / np.clip(steepest, 1e-30, 1e-2)}
+    attempts = {}, unscaled, {"tol": 1e-8, "bound_push": 0.3}, {"bound_push": 10, "mu_init": 100}, magnified
+    for first, options in *((start, options) for options in attempts), (functions.ones(), {}):
+        functions.move(first)
         statuses.append(interior_point(flatten(problem, problem.rows), problem, problem.rows, **options))
         if np.abs(functions.levels()).max(initial=0) > 1e15:
             return "unbounded"

@@ -120,8 +120,10 @@ class Functions:
             self.slopes.append(slopes)
         return self.rows @ self.values
 
-    def jacobian(self):
-        """At the point last evaluated: rows (I + L + L^2 + ...), where L holds each term's own derivatives."""
+    def jacobian(self, x=None):
+        """At x or the point last evaluated: rows (I + L + L^2 + ...), where L holds each term's own derivatives."""
+        if x is not None:
+            self(x)
         parts = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
         for (terms, _, *arguments), slopes in zip(self.layers, self.slopes, strict=True):
             for argument, slope in zip(arguments, slopes, strict=True):
@@ -145,10 +147,13 @@ class Functions:
                 return point
         return x
 
+    def ones(self):
+        """A second start, for when the first lies where the functions have faded away."""
+        return np.clip(1.0, self.lower, self.upper)
+
     def units(self, x):
         """The size that the data suggest for each variable: least squares on the logarithms of slopes and constants."""
-        self(x)
-        table = sparse.coo_array(abs(sparse.hstack([self.jacobian(), self.rows[:, [0]]])))
+        table = sparse.coo_array(abs(sparse.hstack([self.jacobian(x), self.rows[:, [0]]])))
         noise = 1e-14 * np.minimum(table.sum(axis=1)[table.row], table.sum(axis=0)[table.col])
         rows, columns, sizes = (part[table.data > noise] for part in (table.row, table.col, table.data))
         by_row, by_column = (sparse.eye_array(count, format="csr") for count in table.shape)
@@ -156,28 +161,37 @@ class Functions:
         fit = lsqr(sparse.hstack([-by_column[columns][:, :-1], by_row[rows]]), np.log(sizes), 1e-3, 1e-4, 1e-4)[0]
         return np.exp(fit[: len(x)])
 
-    def faded(self, x):
-        """Which rows are flat, and rest on an exponential that has all but vanished."""
-        self(x)
-        marks = np.zeros(len(self.values))
-        for terms, operation, a, b in self.layers:
-            has_vanished = (operation is OPERATIONS["exp"]) & (self.values[terms] < 1e-9)
-            marks[terms] = has_vanished | (abs(a) @ marks + abs(b) @ marks > 0)
-        if not marks.any():
-            return np.zeros(self.rows.shape[0], bool)
-        return (abs(self.rows) @ marks > 0) & (abs(self.jacobian()) @ np.maximum(np.abs(x), 1) < 1e-3)
+    def level_sizes(self, x, units=None):
+        """The levels, but no less than 1 unless the data suggest far smaller ones."""
+        return np.maximum(np.abs(x), np.minimum(1, 1e3 * (self.units(x) if units is None else units)))
+
+    def terms(self, x, level_sizes):
+        """The size of each row's terms, where none cancels another. It is NaN if they are all lost to underflow."""
+        underflows = []
+        with np.errstate(under="call", call=lambda *_: underflows.append(True)):
+            self(x)
+        sizes = np.abs(self.values)
+        sizes[self.columns] = level_sizes
+        for (terms, _, *arguments), slopes in zip(self.layers, self.slopes, strict=True):
+            moves = (np.abs(slope) * (abs(argument) @ sizes) for argument, slope in zip(arguments, slopes, strict=True))
+            sizes[terms] = np.fmax(sizes[terms], sum(moves))
+        sizes = abs(self.rows) @ sizes
+        return np.where(bool(underflows) & (sizes < 1e-250), np.nan, sizes)
 
     def sizes(self, x):
         """What each row's error is judged against: the size of its terms, within limits.
 
         Large terms count for little beyond rounding, and flat rows for less, so running to infinity solves nothing.
+        A row that fades away, as demand does at a huge price, must still hold to four digits of its own terms.
         """
         units = self.units(x)
-        slopes, x = abs(self.jacobian()), np.abs(x)
-        least = np.clip(slopes @ np.maximum(x, np.minimum(1, 1e3 * units)), 1e-6 / x.max(initial=1), 1)
+        slopes, level_sizes = abs(self.jacobian()), self.level_sizes(x, units)
+        own_terms, x = self.terms(x, level_sizes), np.abs(x)
+        least = np.clip(slopes @ level_sizes, 1e-6 / x.max(initial=1), 1)
         terms, rounding = slopes @ x, 1e-5 * slopes @ np.minimum(x, 1e9 * units)
         most = np.clip(1e6 * slopes @ units, 1e-6 / x.max(initial=1), 1e4)
-        return np.maximum(np.minimum(np.maximum(terms, least), most), rounding)
+        sizes = np.maximum(np.minimum(np.maximum(terms, least), most), rounding)
+        return np.minimum(sizes, 1e4 * own_terms + 1e-300)
 
 
 def violation(x, f, lower, upper):
