@@ -8,7 +8,7 @@ from gmsl.diagnostics import Diagnostic, Span
 from gmsl.engine.assemble import GroundModel
 from gmsl.engine.wellposed import dropped, listed, violations
 from gmsl.solvers.problem import Instance, Outcome
-from gmsl.solvers.watch import TIME_IS_UP
+from gmsl.solvers.watch import ONLY_IN_THE_LIMIT, TIME_IS_UP
 
 _MOST_ROWS = 10
 _UNEQUAL = 1e-6  # A smaller gap in an equality is taken for rounding.
@@ -35,6 +35,10 @@ def failure(model: GroundModel, title: str, span: Span | None, instance: Instanc
     elif outcome.status == "unbounded":
         head, hint = f"Model '{title}' is unbounded{reason}.", "A bound or a constraint is missing, or a sign is wrong."
         lines += [f"Without limit: {listed(columns, model.column_name, _MOST_ROWS)}"] if len(columns) else []
+    elif outcome.reason == ONLY_IN_THE_LIMIT:
+        head = f"The solve of model '{title}' failed{reason}."
+        hint = "A function nears what is asked of it, but never gets there. Check its data, or add a bound."
+        lines += [f"Without limit: {listed(columns, model.column_name, _MOST_ROWS)}"]
     else:
         head = f"The solve of model '{title}' failed{reason}."
         hint = "Check these rows' signs, data and bounds. 'gmsl check' shows the residuals at the starting point."

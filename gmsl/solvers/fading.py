@@ -7,8 +7,9 @@ q tiny and not 0. If only rows such as (p - cost) q == p q / 8 then determine p,
 import numpy as np
 
 from gmsl.solvers.calculus.sizes import UNDERFLOWN
+from gmsl.solvers.determinacy import Terms, padded, undetermined
 from gmsl.solvers.functions import Functions
-from gmsl.solvers.graph import Floats, Mask, Positions
+from gmsl.solvers.graph import Floats, Mask
 from gmsl.solvers.problem import Instance
 
 TINY = 1e-3  # Of a level's floor.
@@ -40,7 +41,8 @@ class Fading:
         jacobian = self._functions.lifted_jacobian
         rows, columns, (height, width) = jacobian.pattern.rows, jacobian.pattern.columns, jacobian.shape
         is_loose = self._undetermined_columns()
-        joins = self._padded(self._is_faint)[rows] & (self._padded(self._is_tiny) | is_loose)[columns]
+        is_faint, is_tiny = (padded(self._functions, mask) for mask in (self._is_faint, self._is_tiny))
+        joins = is_faint[rows] & (is_tiny | is_loose)[columns]
         graph = coo_array((np.ones(joins.sum()), (rows[joins], height + columns[joins])), (height + width,) * 2)
         parts = connected_components(graph, directed=False)[1]
         of_rows = parts[: len(self._is_faint)]
@@ -55,42 +57,5 @@ class Fading:
         holds_partner = at_bound[functions.paired_columns] & is_equation[functions.paired_rows]
         is_equation[functions.paired_rows[holds_partner]] = False
         is_unknown[functions.paired_columns[holds_partner]] = False
-        pattern = functions.lifted_jacobian.pattern
-        counts = self._significant_entries() & self._padded(is_equation)[pattern.rows]
-        counts &= self._padded(is_unknown)[pattern.columns]
-        shape = functions.lifted_jacobian.shape
-        return _underdetermined(pattern.rows[counts], pattern.columns[counts], shape, self._padded(is_unknown))
-
-    def _significant_entries(self) -> Mask:
-        functions, inputs, levels = self._functions, self._instance.inputs, self._levels
-        jacobian = functions.lifted_jacobian
-        rows, columns = jacobian.pattern.rows, jacobian.pattern.columns
-        slopes = np.nan_to_num(np.abs(jacobian.values(inputs, levels)), posinf=1e100)
-        is_own_sum = (rows >= functions.height) & (rows - functions.height == columns - functions.width)
-        sizes = np.append(np.abs(levels), np.zeros(jacobian.pattern.lifted))
-        for _ in range(jacobian.pattern.depth + 1):
-            terms = slopes * sizes[columns]
-            totals = np.bincount(rows, terms * ~is_own_sum, jacobian.shape[0])
-            sizes[functions.width :] = totals[functions.height :]
-        totals[: functions.height] = functions.rows_and_sizes(inputs, levels, np.abs(levels))[1]
-        return np.asarray(is_own_sum | (terms > _SIGNIFICANT * totals[rows]))
-
-    def _padded(self, mask: Mask) -> Mask:
-        """Lifted sums count as rows and columns of every kind."""
-        return np.append(mask, np.ones(self._functions.lifted_jacobian.pattern.lifted, np.bool_))
-
-
-def _underdetermined(rows: Positions, columns: Positions, shape: tuple[int, int], is_unknown: Mask) -> Mask:
-    """The unknowns that some largest matching leaves without a row (Dulmage and Mendelsohn)."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
-
-    width = shape[1]
-    column_of = maximum_bipartite_matching(csr_array((np.ones(len(rows)), (rows, columns)), shape), "column")
-    unmatched = np.setdiff1d(np.flatnonzero(is_unknown), column_of)
-    # A column can take over any row that it is in, which frees that row's column. Node `width` starts the search.
-    is_taken = column_of[rows] >= 0
-    tails = np.append(columns[is_taken], np.full(len(unmatched), width))
-    heads = np.append(column_of[rows[is_taken]], unmatched)
-    graph = csr_array((np.ones(len(tails)), (tails, heads)), (width + 1, width + 1))
-    return np.isin(np.arange(width), breadth_first_order(graph, width, return_predecessors=False))
+        is_felt = Terms(functions, instance.inputs, levels).exceed(_SIGNIFICANT)
+        return undetermined(functions, is_felt, is_equation, is_unknown)

@@ -47,9 +47,11 @@ class Derivative:
 
 
 class Functions:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, stated_width: int | None = None) -> None:
+        """Columns from `stated_width` on are not the modeller's."""
         self.system = system
         self.width, self.height = system.unknowns.size, system.rows.size
+        self.stated_width = self.width if stated_width is None else stated_width
         self.objective_node = system.objective or filled(1, 0.0)
         self.paired_rows = np.flatnonzero(system.partner >= 0)
         self.paired_columns = system.partner[self.paired_rows]
@@ -129,6 +131,10 @@ class Functions:
         is_dropped = np.zeros(self.height, np.bool_)
         is_dropped[self.paired_rows] = (instance.lower == instance.upper)[self.paired_columns]
         return is_dropped
+
+    def rows_with(self, columns: Mask) -> Mask:
+        pattern = self.lifted_jacobian.pattern
+        return _reach(columns, pattern.columns, pattern.rows, self.height, pattern)
 
     def incidence(self, instance: Instance, is_live: Mask | None = None) -> Incidence:
         """Only live rows use a column; by default, all that are not dropped."""

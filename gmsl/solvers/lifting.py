@@ -50,7 +50,8 @@ class Lifting:
                 np.append(system.is_equality, ~is_paired),
                 np.append(system.partner, np.where(is_paired, np.arange(stated.width, unknowns.size), -1)),
                 np.append(system.is_integer, np.zeros(len(is_paired), np.bool_)),
-            )
+            ),
+            stated.width,
         )
         at_zero = [split(node, Term(filled(node.size, 0.0)))[1].node for node in chosen]
         self._new_rows = Tape([concatenate(at_zero)], [system.unknowns])

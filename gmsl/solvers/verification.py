@@ -4,12 +4,14 @@ A row's violation is divided by the size of its terms at the point, so that smal
 digits as any others. That size counts in full only up to the size that the data alone give the row (at levels of 1).
 Beyond it, it buys no more than an allowance for rounding, which the data limit too: running to infinity gains nothing.
 A row whose terms all underflow is refused, and tiny levels count as 0 only if no other level rests on them.
+Nor is a level accepted that is only far along an asymptote.
 """
 
 from functools import cached_property
 
 import numpy as np
 
+from gmsl.solvers.asymptotes import Asymptotes
 from gmsl.solvers.calculus.sizes import UNDERFLOWN
 from gmsl.solvers.fading import TINY, Fading
 from gmsl.solvers.functions import Functions
@@ -29,6 +31,10 @@ def worst_first(errors: Floats, tolerance: float) -> Positions:
     return order[errors[order] > tolerance]
 
 
+def _common_floor(levels: Floats) -> float:
+    return min(max(1e-4 * float(np.abs(levels).max(initial=0.0)), 1e-8), 1e-2)
+
+
 class Verifier:
     """Errors above `far` may be understated, but never so much that they fall below it."""
 
@@ -38,13 +44,30 @@ class Verifier:
         self._column_sizes: Floats | None = None
 
     def errors(self, levels: Floats) -> Floats:
-        """Each row's scaled violation; infinite where it is undefined."""
+        """Each row's scaled violation; infinite where it is undefined, and far if it holds only in a limit."""
+        errors = self.row_errors(levels)
+        worst = errors.max(initial=0.0)
+        if worst <= self._far and (is_runaway := self._runaways(levels, worst)).any():
+            return np.where(self._functions.rows_with(is_runaway) & ~self._is_dropped, 2 * self._far, errors)
+        return errors
+
+    def runaways(self, levels: Floats) -> Positions:
+        """The columns in whose limit the rows would hold."""
+        worst = self.row_errors(levels).max(initial=0.0)
+        return np.flatnonzero(self._runaways(levels, worst) if worst <= _FAR else [])
+
+    def _runaways(self, levels: Floats, residual: float) -> Mask:
+        if self._functions.system.objective is not None:
+            return np.zeros(len(levels), np.bool_)
+        return Asymptotes(self._functions, self._instance, levels, residual, TINY * _common_floor(levels)).runaways()
+
+    def row_errors(self, levels: Floats) -> Floats:
+        """Without regard to asymptotes."""
         if not ((levels >= self._instance.lower) & (levels <= self._instance.upper) & np.isfinite(levels)).all():
             return np.full(self._functions.height, np.inf)
         # No level counts as smaller than some floor, or a row whose terms all tend to 0 could never pass.
         # The right floor is dear to find, so a generous one and none at all are tried first.
-        sizes = np.abs(levels)
-        floor = min(max(1e-4 * float(sizes.max(initial=0.0)), 1e-8), 1e-2)
+        sizes, floor = np.abs(levels), _common_floor(levels)
         generous = self._errors(levels, np.maximum(sizes, floor), least_size=UNDERFLOWN)
         worst = generous.max(initial=0.0)
         if worst > self._far or sizes.min(initial=floor) >= floor:

@@ -50,6 +50,8 @@ def _size(node: Apply, sizes: tuple[Vector, ...], varying: set[Vector]) -> Term:
             return abs(last).call("chain", first_size)
         case "*" | "chain":
             return abs(first).call("chain", last_size).call("max", first_size.call("chain", abs(last)))
+        case "/" if last.node in varying:  # The divisor may overflow.
+            return (first_size / abs(last)).call("max", first_size.call("sign") * _LEAST_POSITIVE)
         case "/":
             return first_size / abs(last)
         case "^" if is_square(node):

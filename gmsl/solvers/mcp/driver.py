@@ -89,8 +89,9 @@ class McpSolver:
             return Answer("failed", instance.start, reason=UNDEFINED, culprit_rows=worst_first(errors, 1e300))
         if is_constant.any():
             exact = Verifier(functions, instance)
-            start = self._with_constant_pairs(instance, start, is_constant & (exact.errors(start) > watch.tolerance))
-            errors = np.where(is_constant, exact.errors(start), 0.0)
+            is_off = is_constant & (exact.row_errors(start) > watch.tolerance)
+            start = self._with_constant_pairs(instance, start, is_off)
+            errors = np.where(is_constant, exact.row_errors(start), 0.0)
             if errors.max() > watch.tolerance:
                 reason = "a row that no free variable can change does not hold"
                 return Answer(

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from gmsl.solvers.graph import Floats
+from gmsl.solvers.graph import Floats, Positions
 from gmsl.solvers.mcp.diagnosis import conflict
 from gmsl.solvers.mcp.homotopy import Homotopy
 from gmsl.solvers.mcp.interior import InteriorPoint
@@ -35,9 +35,14 @@ class Strategy:
         self._best = Result(plain.instance.start, np.inf)
 
     def attempts(self) -> Iterator[Result | Answer]:
+        may_leap = True
         for result in self._attempts():
-            self._best = better(self._best, result) if isinstance(result, Result) else self._best
             yield result
+            if isinstance(result, Result):
+                self._best = better(self._best, result)
+                if may_leap and len(runaways := self._plain.verifier.runaways(result.levels)):
+                    may_leap = False
+                    yield from _further_along(self._plain, result.levels, runaways, self._watch)
 
     def _attempts(self) -> Iterator[Result | Answer]:
         plain, watch, x, layout = self._plain, self._watch, self._x, self._plain.layout
@@ -162,6 +167,15 @@ def _with_fresh_scales(
         problem = _by_start(walled, x)
         if np.abs(np.log2(np.abs(problem.row_scales / earlier))).max() < 2:
             return
+
+
+def _further_along(plain: Square, levels: Floats, runaways: Positions, watch: Watch) -> Iterator[Result]:
+    """Newton's method creeps along an asymptote, whose end may be a bound or the price of a backstop."""
+    for factor in (4.0, 1e3, 1e12):
+        far = levels.copy()
+        far[runaways] *= factor
+        problem = plain.starting_at(np.clip(far, plain.instance.lower, plain.instance.upper))
+        yield refined(problem, watch, is_thorough=True)
 
 
 def _from_plain_starts(walled: Square, start: Floats, watch: Watch) -> Iterator[Result]:

@@ -12,7 +12,7 @@ from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask, Unknowns, apply, concatenate, filled, gather
 from gmsl.solvers.problem import Instance, System
 from gmsl.solvers.verification import Verifier, worst_first
-from gmsl.solvers.watch import TIME_IS_UP, Answer, Watch
+from gmsl.solvers.watch import ONLY_IN_THE_LIMIT, TIME_IS_UP, Answer, Watch
 
 if TYPE_CHECKING:
     from gmsl.solvers.mcp.driver import McpSolver
@@ -73,7 +73,7 @@ class Conditions:
         leaves = {functions.system.unknowns: levels, multipliers: gather(unknowns, np.arange(width, size))}
         (rows,) = rewrite([rows], lambda node, copy: leaves[node] if isinstance(node, Unknowns) else copy)
         nowhere = np.zeros(size, np.bool_)
-        self.functions = Functions(System(unknowns, rows, None, nowhere, np.arange(size), nowhere))
+        self.functions = Functions(System(unknowns, rows, None, nowhere, np.arange(size), nowhere), width)
 
     @cached_property
     def solver(self) -> "McpSolver":
@@ -103,7 +103,10 @@ class Conditions:
         if residual <= watch.tolerance:
             is_inside = (levels > instance.lower[: self._width]) & (levels < instance.upper[: self._width])
             return Answer("solved", levels, residual, "", multipliers, np.where(is_inside, 0.0, costs))
-        errors = Verifier(self.functions, instance).errors(point)
+        verifier = Verifier(self.functions, instance)
+        if not watch.must_stop and len(runaways := verifier.runaways(point)):
+            return Answer("failed", levels, residual, ONLY_IN_THE_LIMIT, multipliers, costs, culprit_columns=runaways)
+        errors = verifier.errors(point)
         columns, rows = (worst_first(part, watch.tolerance) for part in np.split(errors, [self._width]))
         reason = "the constraints could not be met" if len(rows) else "the conditions for an optimum could not be met"
         reason = TIME_IS_UP if watch.must_stop else reason

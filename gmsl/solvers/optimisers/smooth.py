@@ -76,7 +76,7 @@ class Smooth:
         is_constant = programme.is_live & ~incidence.row_has_free_column
         if is_constant.any():
             kkt = self.conditions.instance(programme.starting_at(instance.start, np.zeros(functions.height)))
-            errors = Verifier(self.conditions.functions, kkt).errors(kkt.start)[functions.width :] * is_constant
+            errors = Verifier(self.conditions.functions, kkt).row_errors(kkt.start)[functions.width :] * is_constant
             errors = np.nan_to_num(errors, nan=0.0, posinf=np.inf)
             if errors.max() > watch.tolerance:
                 reason = "a constraint that no free variable can change does not hold"

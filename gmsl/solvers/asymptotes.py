@@ -1,0 +1,71 @@
+"""Finding levels at which the rows hold only because they have come close to a limit that they never reach.
+
+A supply of 100 p / (3 + p) meets a demand of 100 to any tolerance, and yet no price is an equilibrium. Such a level has
+two marks. Only terms that are lost in the rows' error determine it, and its terms are far larger at lower levels.
+"""
+
+import numpy as np
+
+from gmsl.solvers.calculus.structure import NONLINEAR
+from gmsl.solvers.determinacy import Terms, padded, undetermined
+from gmsl.solvers.functions import Functions
+from gmsl.solvers.graph import Floats, Mask
+from gmsl.solvers.problem import Instance
+
+_ROUNDING = 1e-15
+_MARGIN = 1e3  # A term must be this much larger than the error, which fixes its level to three digits.
+_MOST_LOST = 1e-5  # Of a row's terms, however large the error.
+_LOWEST = 1e-12  # The level down to which terms are followed.
+
+
+class Asymptotes:
+    """An MCP at a point whose scaled error is `residual`. Levels below `noise` may stand for 0."""
+
+    def __init__(self, functions: Functions, instance: Instance, levels: Floats, residual: float, noise: float) -> None:
+        self._functions, self._instance, self._levels = functions, instance, levels
+        self._share = min(_MARGIN * max(residual, _ROUNDING), _MOST_LOST)
+        self._without_noise = np.where(np.abs(levels) < noise, 0.0, levels)
+
+    def runaways(self) -> Mask:
+        functions, instance, levels = self._functions, self._instance, self._levels
+        is_free, nothing = instance.lower != instance.upper, np.zeros(len(levels), np.bool_)
+        if functions.degrees(is_free)[1] < NONLINEAR:
+            return nothing
+        here, pattern = self._terms(levels), functions.lifted_jacobian.pattern
+        is_equation = (np.abs(here.values) <= self._share * here.row_sizes) & ~functions.dropped_rows(instance)
+        is_unknown = (levels != instance.lower) & (levels != instance.upper) & (levels != 0)
+        is_unknown[functions.paired_columns] &= is_equation[functions.paired_rows]
+        is_live = padded(functions, is_equation)[pattern.rows] & padded(functions, is_unknown)[pattern.columns]
+        is_felt = here.exceed(self._share)
+        if is_felt[is_live].all():
+            return nothing
+        is_loose = undetermined(functions, is_felt, is_equation, is_unknown)
+        if not is_loose.any():
+            return nothing
+        # A level that the lost terms would not determine either is merely not unique, as an idle plant's rent is.
+        exists = is_felt | (self._terms(self._without_noise).slopes > 0)
+        lowest = np.where(is_loose[: len(levels)], self._without_noise.clip(-_LOWEST, _LOWEST), self._without_noise)
+        exists |= self._terms(lowest).slopes > 0
+        is_loose &= ~undetermined(functions, exists, is_equation, is_unknown)
+        if not is_loose.any():
+            return nothing
+        is_live &= is_loose[pattern.columns] & (pattern.columns < functions.stated_width)
+        return np.isin(np.arange(len(levels)), pattern.columns[self._faded_entries(here, is_live, is_loose)])
+
+    def _faded_entries(self, here: Terms, is_open: Mask, is_loose: Mask) -> Mask:
+        """Terms that fall as the loose levels rise, and do so smoothly: the flat side of a `min` is no asymptote."""
+        levels, is_loose = self._levels, is_loose[: len(self._levels)]
+        size = np.maximum(here.sizes, 10 * _ROUNDING * here.totals)
+        is_open = is_open & (self._terms(np.where(is_loose, 2 * levels, levels)).sizes <= size)
+        has_faded, was_zero = np.zeros(len(size), np.bool_), here.sizes == 0
+        while is_open.any() and np.abs(levels[is_loose]).max() > _LOWEST:
+            levels = np.where(is_loose, levels / 4, levels)
+            sizes = self._terms(levels).sizes
+            is_open &= ~(was_zero & (sizes > 1e-4 * here.totals))
+            has_faded |= is_open & (sizes > 10 * size)
+            is_open &= ~has_faded
+            was_zero &= sizes == 0
+        return has_faded
+
+    def _terms(self, levels: Floats) -> Terms:
+        return Terms(self._functions, self._instance.inputs, levels)
