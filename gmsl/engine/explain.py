@@ -8,7 +8,7 @@ from gmsl.diagnostics import Diagnostic, Span
 from gmsl.engine.assemble import GroundModel
 from gmsl.engine.wellposed import dropped, listed, violations
 from gmsl.solvers.problem import Instance, Outcome
-from gmsl.solvers.watch import ONLY_IN_THE_LIMIT, TIME_IS_UP
+from gmsl.solvers.watch import NOT_STATIONARY, ONLY_IN_THE_LIMIT, TIME_IS_UP
 
 _MOST_ROWS = 10
 _UNEQUAL = 1e-6  # A smaller gap in an equality is taken for rounding.
@@ -27,6 +27,9 @@ def failure(model: GroundModel, title: str, span: Span | None, instance: Instanc
             return f"{name} = {lower:g}"
         return f"{f'{lower:g} <= ' if np.isfinite(lower) else ''}{name}{f' <= {upper:g}' if np.isfinite(upper) else ''}"
 
+    def with_level(column: int) -> str:
+        return f"{model.column_name(column)} = {outcome.levels[column]:.6g}"
+
     lines = []
     if outcome.status == "infeasible":
         head, hint = f"Model '{title}' is infeasible{reason}.", "Loosen one of these rows or bounds, or check its data."
@@ -39,6 +42,10 @@ def failure(model: GroundModel, title: str, span: Span | None, instance: Instanc
         head = f"The solve of model '{title}' failed{reason}."
         hint = "A function nears what is asked of it, but never gets there. Check its data, or add a bound."
         lines += [f"Without limit: {listed(columns, model.column_name, _MOST_ROWS)}"]
+    elif outcome.reason == NOT_STATIONARY and len(columns):
+        head = f"The solve of model '{title}' failed{reason}."
+        hint = "The objective may improve without end in these variables. Add bounds, or start at about the right size."
+        lines += [f"Could still improve: {listed(columns, with_level, _MOST_ROWS)}"]
     else:
         head = f"The solve of model '{title}' failed{reason}."
         hint = "Check these rows' signs, data and bounds. 'gmsl check' shows the residuals at the starting point."

@@ -20,6 +20,7 @@ from gmsl.solvers.watch import Watch
 _TO_BOUNDARY = 0.995
 _MEMORY = 4
 _PATIENCE = 25
+_MOST_POLISHES = 8  # On an asymptote mu falls without end, and would call for one at every step.
 _LARGE, _HUGE = 2000, 20_000
 _LEAST_WARM_MU, _MOST_WARM_MU = 1e-7, 1.0
 _WEIGHTS = (1.0, 0.7, 0.4, 0.2)
@@ -111,7 +112,7 @@ class InteriorPoint:
         if state is None:
             return best
         recent: deque[float] = deque(maxlen=_MEMORY)
-        closest, milestone, stalls = state, np.inf, 0
+        closest, milestone, stalls, polishes = state, np.inf, 0, 0
         polish_below, round_below = _thresholds(problem)
         for _ in range(most_steps):
             merit = state.merit
@@ -124,7 +125,8 @@ class InteriorPoint:
                 best = better(best, self._rounded(state))
                 if best.residual <= 0.5 * watch.tolerance:
                     return best
-            if distance < polish_below:
+            if distance < polish_below and polishes < _MOST_POLISHES:
+                polishes += 1
                 best, polish_below = better(best, polish(problem, state.point.x, watch, 1)), 1e-3 * distance
                 if best.residual <= watch.tolerance:
                     return best

@@ -42,7 +42,7 @@ class Optimiser:
 
     @cached_property
     def _smooth(self) -> Smooth:
-        return Smooth(self._functions)
+        return Smooth(self._functions, is_persistent=True)
 
     @cached_property
     def _mpec(self) -> "Mpec":

@@ -13,7 +13,7 @@ from gmsl.solvers.optimisers.programme import Conditions, Programme
 from gmsl.solvers.scaling import bound_hints, natural_scales, power_of_two
 from gmsl.solvers.starts import UNDEFINED, defined_start, pushed_inside
 from gmsl.solvers.verification import worst_first
-from gmsl.solvers.watch import TIME_IS_UP, Answer, Watch
+from gmsl.solvers.watch import NOT_STATIONARY, TIME_IS_UP, Answer, Watch
 
 _EXACT = 1e-13
 _RUNAWAY = 1e15
@@ -22,8 +22,8 @@ _SADDLE = "the only stationary point that was found is no optimum, so the object
 
 
 class Nonlinear:
-    def __init__(self, functions: Functions, conditions: Conditions) -> None:
-        self._functions, self._conditions = functions, conditions
+    def __init__(self, functions: Functions, conditions: Conditions, is_persistent: bool) -> None:
+        self._functions, self._conditions, self._is_persistent = functions, conditions, is_persistent
         self._nlps: dict[bytes, Nlp] = {}
 
     def solve(self, programme: Programme, watch: Watch) -> Answer:
@@ -59,7 +59,26 @@ class Nonlinear:
             if answer.status == "solved" or watch.must_stop:
                 return answer
             failures.append((stop, answer))
-        return self._explained(programme, failures, watch)
+        answer = self._explained(programme, failures, watch)
+        if answer.status != "failed" or not self._is_persistent:
+            return answer
+        return self._by_conditions(programme.starting_at(start), [stop for stop, _ in failures], watch) or answer
+
+    def _by_conditions(self, programme: Programme, stops: list[Stop], watch: Watch) -> Answer | None:
+        """Ipopt is blind to terms far below the objective's largest, such as a plan's late years. Their rows are not.
+
+        Any stationary point meets the conditions, so one that is worse than where Ipopt stopped is no answer.
+        """
+        feasible = [stop for stop in stops if self._is_feasible(programme, stop, watch)]
+        reached = min((self.objective(programme, stop.levels) for stop in feasible), default=np.inf)
+        instance = self._conditions.instance(programme)
+        found = self._conditions.solver.solve(instance, watch)
+        if found.status != "solved":
+            return (
+                Answer("failed", found.levels[: self._functions.width], reason=TIME_IS_UP) if watch.must_stop else None
+            )
+        answer = self._conditions.answer(instance, found.levels, found.residual, watch)
+        return None if _is_worse(self.objective(programme, answer.levels), reached) else answer
 
     def _runs(self, programme: Programme, watch: Watch) -> Iterator[Stop]:
         yield self.run(programme, watch, "relaxed")
@@ -86,8 +105,8 @@ class Nonlinear:
         if answer.status == "solved" and stop.status != "Solve_Succeeded" and self._is_feasible(programme, stop, watch):
             # Newton's method is as content with a maximum as with a minimum.
             before, after = (self.objective(programme, levels) for levels in (stop.levels, answer.levels))
-            if after > before + 1e-5 * max(abs(before), abs(after), 1e-3):
-                return Answer("failed", stop.levels, reason="the conditions for an optimum could not be met")
+            if _is_worse(after, before):
+                return Answer("failed", stop.levels, reason=NOT_STATIONARY)
         return answer
 
     def _examined(self, programme: Programme, answer: Answer, watch: Watch) -> Answer:
@@ -178,6 +197,10 @@ class Nonlinear:
         matrix = self._functions.jacobian.matrix(instance.inputs, point)[equalities][:, columns]
         is_live[equalities[dependent_rows(matrix)]] = False
         return is_live
+
+
+def _is_worse(objective: float, other: float) -> bool:
+    return objective > other + 1e-5 * max(abs(objective), abs(other), 1e-3)
 
 
 def _has_moved(programme: Programme, answer: Answer) -> bool:

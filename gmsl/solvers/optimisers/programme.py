@@ -12,7 +12,7 @@ from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask, Unknowns, apply, concatenate, filled, gather
 from gmsl.solvers.problem import Instance, System
 from gmsl.solvers.verification import Verifier, worst_first
-from gmsl.solvers.watch import ONLY_IN_THE_LIMIT, TIME_IS_UP, Answer, Watch
+from gmsl.solvers.watch import NOT_STATIONARY, ONLY_IN_THE_LIMIT, TIME_IS_UP, Answer, Watch
 
 if TYPE_CHECKING:
     from gmsl.solvers.mcp.driver import McpSolver
@@ -108,6 +108,7 @@ class Conditions:
             return Answer("failed", levels, residual, ONLY_IN_THE_LIMIT, multipliers, costs, culprit_columns=runaways)
         errors = verifier.errors(point)
         columns, rows = (worst_first(part, watch.tolerance) for part in np.split(errors, [self._width]))
-        reason = "the constraints could not be met" if len(rows) else "the conditions for an optimum could not be met"
+        reason = "the constraints could not be met" if len(rows) else NOT_STATIONARY
         reason = TIME_IS_UP if watch.must_stop else reason
-        return Answer("failed", levels, residual, reason, multipliers, costs, False, rows, columns[:0])
+        columns = columns if reason == NOT_STATIONARY else columns[:0]
+        return Answer("failed", levels, residual, reason, multipliers, costs, False, rows, columns)

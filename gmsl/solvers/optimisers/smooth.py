@@ -24,8 +24,9 @@ _FAR_BOUND = 1e8  # It probably stands in for infinity, and would mislead the sc
 
 
 class Smooth:
-    def __init__(self, functions: Functions) -> None:
-        self._functions = functions
+    def __init__(self, functions: Functions, is_persistent: bool = False) -> None:
+        """`is_persistent` is for a whole model, whose failure is final, as that of one branch is not."""
+        self._functions, self._is_persistent = functions, is_persistent
         self._highs = Highs()
 
     @cached_property
@@ -36,7 +37,7 @@ class Smooth:
     def nonlinear(self) -> "Nonlinear":
         from gmsl.solvers.optimisers.nonlinear import Nonlinear
 
-        return Nonlinear(self._functions, self.conditions)
+        return Nonlinear(self._functions, self.conditions, self._is_persistent)
 
     def solve(self, programme: Programme, watch: Watch) -> Answer:
         reduced = self.presolved(programme, watch)
