@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from types import ModuleType
 
 from click.testing import CliRunner
 
@@ -19,6 +20,12 @@ def solve_text(text, set=None, **options):
 
 def build_text(text, target, set=None, **options):
     return gmsl.loads(text, set=set).build(target, **options)
+
+
+def module_of(text, **options):
+    """The generated Pyomo module, imported."""
+    exec(build_text(text, "pyomo", **options), (module := ModuleType("generated")).__dict__)
+    return module
 
 
 def run_cli(*arguments):

@@ -16,7 +16,7 @@ from pyomo.mpec import Complementarity
 import gmsl
 from gmsl.targets.pyomo import layout
 from tests.hard_mcps import suite as hard_mcps
-from tests.support import ROOT, build_text
+from tests.support import ROOT, build_text, module_of
 
 CASES = ROOT / "tests" / "cases"
 PLANTS = """
@@ -31,11 +31,6 @@ model dispatch {
 model market { var price >= 0, start 3;  eq rule: price >= 1  perp price; }
 scenario retire { x.fx["old"] = 0;  x.up[2030] = 9; }
 """
-
-
-def module_of(text, **options):
-    exec(build_text(text, "pyomo", **options), (module := ModuleType("generated")).__dict__)
-    return module
 
 
 def test_build_gives_the_selected_model_in_the_source_s_names():

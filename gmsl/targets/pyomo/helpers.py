@@ -11,7 +11,20 @@ from gmsl.resources import resource_folder
 from gmsl.targets.pyomo.layout import STRING
 
 # In the order of the generated module. `locate` takes the first definition of the first file to end the model.
-_FILES = ("data", "levels", "rows", "loops", "tape", "solving", "optimize", "equilibrium", "mpec", "results")
+_FILES = (
+    "data",
+    "levels",
+    "rows",
+    "loops",
+    "tape",
+    "roots",
+    "solving",
+    "optimality",
+    "optimize",
+    "equilibrium",
+    "mpec",
+    "results",
+)
 _THIRD_PARTY = ("numpy", "pyomo", "scipy")
 _GLOBAL_NAME = re.compile(rf"{STRING}|#.*|(?<![\w.])([^\W\d]\w*)(?![\w=])")
 

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 from .data import Fault
 from .model import PRICES
 from .optimize import call, flatten
+from .roots import RunsOff, root_near
 from .rows import entry_name
 from .solving import TOLERANCE, check_rows, is_dropped
 from .tape import Functions, Tape, violation
@@ -40,7 +41,7 @@ class Equilibrium:
         rows = sorted(problem.rows, key=lambda row: row.partner is None)
         self.problem, self.functions = problem, Functions(problem.tape, [row.form for row in rows], problem.variables)
         self.paired = np.array([row.partner is not None for row in rows])
-        self.first = self.functions.start()
+        self.first, self.refused = self.functions.start(), []
         self.scale(self.first)
 
     def scale(self, x, by_data=False):
@@ -157,12 +158,21 @@ class Equilibrium:
         f, levels = self.values(x), np.clip(x * self.columns, self.functions.lower, self.functions.upper)
         snapped = np.where(self.below & (x - self.lower < np.minimum(f, 1e-9)), self.functions.lower, levels)
         snapped = np.where(self.above & (self.upper - x < np.minimum(-f, 1e-9)), self.functions.upper, snapped)
-        for point in snapped, levels:
-            self.functions.move(point)
-            self.problem.residual = check_rows(self.problem)
-            if self.problem.residual <= TOLERANCE and np.abs(point).max() < 1e15 and not self.is_limit(point):
+        for point in filter(self.holds, [levels] if (snapped == levels).all() else [snapped, levels]):
+            try:
+                root = root_near(self.functions, point, self.paired)
+            except RunsOff as limit:
+                self.refused.append(point)
+                self.problem.limit = limit.reason(self.problem.variables)
+                continue
+            if root is point or self.holds(root):
                 return True
         return False
+
+    def holds(self, x):
+        self.functions.move(x)
+        self.problem.residual = check_rows(self.problem)
+        return self.problem.residual <= TOLERANCE and np.abs(x).max() < 1e15 and not self.is_limit(x)
 
     def is_limit(self, x):
         """Near a point where a row is 0/0, rows must hold relative to their own terms."""
@@ -203,7 +213,7 @@ def verdict(m, problem):
     spread = max(row.partner.value for row in markets) / abs(anchor.partner.value)
     if spread < 1e4 or not 1e-4 < gap < 100 * TOLERANCE * spread:
         return "solved"
-    problem.reason = f"the numeraire {entry_name(anchor.partner)} is probably a free good, so choose another"
+    problem.limit = f"the numeraire {entry_name(anchor.partner)} is probably a free good, so choose another"
     return "failed"
 
 
@@ -220,9 +230,12 @@ def equilibrium(m, problem):
     if system.accepts(system.newton(system.scale(system.first))):
         return verdict(m, problem)
     for spread, by_data in (0.1, False), (1, True), (30, False), (1, False), (1e-3, False), (1e3, False):
+        refusals = len(system.refused)
         for x in system.central_path(system.scale(system.first, by_data), spread):
             if system.accepts(system.newton(x, limit=10)):
                 return verdict(m, problem)
+            if len(system.refused) > refusals:
+                break
         if spread == 0.1 and is_infeasible(problem):
             return "infeasible"
     if system.accepts(system.newton(system.scale(system.functions.ones()), limit=100)):
@@ -230,4 +243,9 @@ def equilibrium(m, problem):
     # Where bounds only keep functions defined, pairs are often matched at will, and their signs then mislead.
     x = system.scale(system.first)
     system.below = system.above = np.zeros(len(x), bool)
-    return verdict(m, problem) if system.accepts(system.newton(x, limit=100)) else "failed"
+    if system.accepts(system.newton(x, limit=100)):
+        return verdict(m, problem)
+    if system.refused:  # A free numeraire, if that is the cause, makes the clearer message.
+        system.functions.move(system.refused[0])
+        verdict(m, problem)
+    return "failed"

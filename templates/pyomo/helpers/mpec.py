@@ -6,7 +6,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr import AbsExpression, SumExpression
 
 from .equilibrium import Equilibrium, add_signs, check_square
-from .optimize import check_optimum, flatten, interior_point, nonlinear
+from .optimality import is_optimal
+from .optimize import flatten, interior_point, nonlinear
 from .rows import Row
 from .solving import TOLERANCE, check_rows
 from .tape import Functions, Tape
@@ -37,7 +38,7 @@ def on_branch(m, problem):
         else:
             rows.append(row if row.partner is None else replace(row, inequality=False, partner=None))
     branch = replace(problem, rows=rows)
-    solved = check_optimum(branch) or nonlinear(m, branch) == "solved"
+    solved = is_optimal(branch) or nonlinear(m, branch) == "solved"
     for variable, bounds in pinned:
         variable.bounds = bounds
     problem.residual = check_rows(problem)

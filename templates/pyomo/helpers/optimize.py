@@ -12,8 +12,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .data import Fault
-from .solving import TOLERANCE, check_rows, settle
-from .tape import Functions, violation
+from .optimality import check_optimum, is_optimal
+from .solving import settle
+from .tape import Functions
 
 HIGHS_OPTIONS = {f"{kind}_feasibility_tolerance": 1e-9 for kind in ("primal", "dual", "mip")} | {"mip_rel_gap": 0}
 
@@ -40,42 +41,6 @@ def call(solver, flat, rows, options):
     for row, constraint in zip(rows, flat.rows.values(), strict=False):
         row.multiplier = flat.dual.get(constraint, 0)
     return {"optimal": "solved", "infeasibleOrUnbounded": "unbounded"}.get(condition, condition)
-
-
-def check_optimum(problem):
-    """Whether the levels meet the rows and, with the multipliers, the first-order conditions."""
-    forms = [row.form for row in problem.rows] + [problem.tape.form(problem.objective)]
-    functions = Functions(problem.tape, forms, problem.variables)
-    functions.move(x := np.clip(functions.levels(), functions.lower, functions.upper))
-    values, jacobian = functions(x) / functions.sizes(x), functions.jacobian(x)
-    weights = np.array([-row.multiplier for row in problem.rows] + [1])
-    scale = np.maximum(1 / np.maximum(1, np.abs(x)), np.abs(weights) @ abs(jacobian))
-    stationarity = violation(x, weights @ jacobian / scale, functions.lower, functions.upper)
-    shares = -weights * (abs(jacobian) @ (1 / scale))
-    slackness = np.abs(np.minimum(values, shares))[:-1][[row.inequality for row in problem.rows]]
-    # Multipliers are held to a looser tolerance than rows.
-    worst = max(stationarity.max(initial=0), slackness.max(initial=0), 0 if np.isfinite(values[-1]) else np.inf)
-    problem.residual = max(check_rows(problem), float(worst) / 10)
-    return problem.residual <= TOLERANCE and not is_plateau(functions, x, weights)
-
-
-def is_plateau(functions, x, weights):
-    """Whether a first-order condition is small only because all its terms are, as profit's is at a huge price.
-
-    Each must hold to four digits of its terms, or of its change when the levels move by a tenth either way.
-    """
-    draw = np.random.default_rng(0)
-    step = functions.level_sizes(x) * draw.uniform(0.05, 0.1, len(x)) * draw.choice([-1, 1], len(x))
-    ahead, behind, jacobian = (functions.jacobian(point) for point in (x + step, x - step, x))
-    while True:
-        change = np.minimum(abs(weights @ (ahead - jacobian)), abs(weights @ (behind - jacobian)))
-        scale = abs(weights) @ abs(jacobian) + 10 * change + 1e-300
-        is_missed = violation(x, weights @ jacobian / scale, functions.lower, functions.upper) > 1e-4
-        # The multipliers in a missed condition may be a solver's noise. If so, all conditions hold without them.
-        in_doubt = (abs(jacobian) @ is_missed > 0) & (weights != 0)
-        if in_doubt[-1] or not in_doubt.any():
-            return bool(in_doubt[-1])
-        weights = np.where(in_doubt, 0, weights)
 
 
 def linear(m, problem, **options):
@@ -110,7 +75,7 @@ def with_fixed(m, problem, integers, method):
         row.multiplier = 0
     rest = settle(m)
     status = "failed" if rest.reason else method(m, rest)
-    problem.residual, problem.reason = rest.residual, rest.reason
+    problem.residual, problem.reason, problem.limit = rest.residual, rest.reason, rest.limit
     return status
 
 
@@ -191,13 +156,13 @@ def nonlinear(m, problem):
         statuses.append(interior_point(flatten(problem, problem.rows), problem, problem.rows, **options))
         if np.abs(functions.levels()).max(initial=0) > 1e15:
             return "unbounded"
-        if check_optimum(problem):
+        if is_optimal(problem):
             return "solved"
         reached = functions.levels()
         for reach in (1e-5, 1e-4, 1e-3, 1e-7) if problem.residual < 1e-3 else ():
             functions.move(reached)
             polish(problem, problem.rows, reach)
-            if check_optimum(problem):
+            if is_optimal(problem):
                 return "solved"
     return next((status for status in statuses if status in ("infeasible", "unbounded")), "failed")
 

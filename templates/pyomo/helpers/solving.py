@@ -40,6 +40,7 @@ class Problem:
     iterations: int = 0
     residual: float = math.inf
     reason: str = ""
+    limit: str = ""  # Why a point at which the rows held was refused. It outlasts later attempts.
 
 
 def add_rows(m, model):
@@ -244,9 +245,8 @@ def solve(m, model, method, title=None, objective=None, must_solve=True, selecte
         store(m, problem, marginals)
     else:
         outcome = "was not solved" if status == "failed" else f"is {status}"
-        run.failure = Stopped(
-            f"Model '{title}' {outcome}" + (f": {problem.reason}." if problem.reason else "."), status
-        )
+        reason = problem.limit if status == "failed" and problem.limit else problem.reason
+        run.failure = Stopped(f"Model '{title}' {outcome}" + (f": {reason}." if reason else "."), status)
     value = run.objective if objective and status == "solved" else None
     if objective and status == "solved" and value is None:  # It was solved through its KKT conditions.
         value = attempt(lambda: getattr(level(m), objective))

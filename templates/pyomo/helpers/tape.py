@@ -121,9 +121,13 @@ class Functions:
         return self.rows @ self.values
 
     def jacobian(self, x=None):
-        """At x or the point last evaluated: rows (I + L + L^2 + ...), where L holds each term's own derivatives."""
+        """At x or the point last evaluated."""
         if x is not None:
             self(x)
+        return self.chain(self.rows)[:, self.columns]
+
+    def chain(self, forms):
+        """Slopes in every term: forms (I + L + L^2 + ...), where L holds each term's own derivatives."""
         parts = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
         for (terms, _, *arguments), slopes in zip(self.layers, self.slopes, strict=True):
             for argument, slope in zip(arguments, slopes, strict=True):
@@ -131,10 +135,18 @@ class Functions:
                 parts.append((argument.data * slope.repeat(counts), terms.repeat(counts), argument.indices))
         values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
         local = sparse.csr_array((values, (rows, columns)), (len(self.values),) * 2)
-        total = reached = self.rows
+        total = reached = forms
         while (reached := reached @ local).nnz:
             total = total + reached
-        return total[:, self.columns]
+        return total
+
+    def inputs(self, is_marked):
+        """Which variables feed a term that `is_marked(operation, first argument, value)` picks out."""
+        marks = np.zeros(len(self.values))
+        for terms, operation, a, b in reversed(self.layers):
+            marked = (marks[terms] > 0) | is_marked(operation, a @ self.values, self.values[terms])
+            marks += marked @ (abs(a) + abs(b))
+        return marks[self.columns] > 0
 
     def start(self):
         """The current levels, or a point near them if a function or its slope is undefined there."""
@@ -165,18 +177,15 @@ class Functions:
         """The levels, but no less than 1 unless the data suggest far smaller ones."""
         return np.maximum(np.abs(x), np.minimum(1, 1e3 * (self.units(x) if units is None else units)))
 
-    def terms(self, x, level_sizes):
-        """The size of each row's terms, where none cancels another. It is NaN if they are all lost to underflow."""
-        underflows = []
-        with np.errstate(under="call", call=lambda *_: underflows.append(True)):
-            self(x)
+    def terms(self, x, level_sizes=0):
+        """The size of each row's terms, where none cancels another."""
+        self(x)
         sizes = np.abs(self.values)
-        sizes[self.columns] = level_sizes
+        sizes[self.columns] = np.maximum(np.abs(x), level_sizes)
         for (terms, _, *arguments), slopes in zip(self.layers, self.slopes, strict=True):
             moves = (np.abs(slope) * (abs(argument) @ sizes) for argument, slope in zip(arguments, slopes, strict=True))
             sizes[terms] = np.fmax(sizes[terms], sum(moves))
-        sizes = abs(self.rows) @ sizes
-        return np.where(bool(underflows) & (sizes < 1e-250), np.nan, sizes)
+        return np.nan_to_num(abs(self.rows) @ sizes)
 
     def sizes(self, x):
         """What each row's error is judged against: the size of its terms, within limits.
