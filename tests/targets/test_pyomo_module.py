@@ -232,6 +232,24 @@ def test_prices_at_which_demand_fades_away_are_no_equilibrium():
     assert case.error_of(result["values"]) < hard_mcps.TOLERANCE
 
 
+@pytest.mark.skipif(os.name == "nt", reason="The stand-in for Ipopt is a shell script.")
+def test_pounce_takes_over_where_ipopt_fails(tmp_path, monkeypatch):
+    (ipopt := tmp_path / "ipopt").write_text("#!/bin/sh\nexit 1\n")
+    ipopt.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    (path := tmp_path / "generated.py").write_text(build_text("var x >= 0.1; maximize u: log(x) - x / 3;", "pyomo"))
+    # In a process of its own, because Pyomo remembers where it found a solver.
+    result = json.loads(subprocess.run([sys.executable, path, "--json"], capture_output=True, check=True).stdout)
+    assert result["values"]["x"] == pytest.approx(3)
+    assert result["solves"][0]["iterations"] >= 2
+
+
+def test_infeasibility_that_is_only_local_is_called_so():
+    result = module_of("var x, y; minimize f: x; eq disc: x^2 + y^2 <= 1; eq far: exp(x + y) >= 50;").run()
+    assert result["status"] == "infeasible"
+    assert "a local search found no feasible point" in result["messages"][0]
+
+
 def test_results_are_readable_without_json(capsys):
     assert module_of(PLANTS, model="dispatch").main([]) == 0
     assert ["x[new", "one]", "1"] in [line.split() for line in capsys.readouterr().out.splitlines()]

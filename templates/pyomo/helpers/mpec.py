@@ -7,7 +7,7 @@ from pyomo.core.expr import AbsExpression, SumExpression
 
 from .equilibrium import Equilibrium, add_signs, check_square
 from .optimality import is_optimal
-from .optimize import flatten, interior_point, nonlinear
+from .optimize import flatten, interior_point, nonlinear, unsolved
 from .rows import Row
 from .solving import TOLERANCE, check_rows
 from .tape import Functions, Tape
@@ -73,7 +73,7 @@ def with_pairs(m, problem):
         if len(found) == 2:
             break
     if not found:
-        return statuses[0] if len(set(statuses)) == 1 else "failed"
+        return unsolved(problem, statuses[0] if len(set(statuses)) == 1 else "failed")
     _, levels, multipliers = found[-1] if found[-1][0] < found[0][0] - 1e-8 * max(1, abs(found[0][0])) else found[0]
     functions.move(levels)
     for row, multiplier in zip(problem.rows, multipliers, strict=True):

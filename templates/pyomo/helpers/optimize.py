@@ -97,24 +97,32 @@ def is_convex(problem, terms):
     return (splu(hessian.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).U.diagonal() > 0).all()
 
 
+def nlp_solvers():
+    solvers = ["ipopt"] if shutil.which("ipopt") else []
+    with suppress(ImportError):
+        importlib.import_module("pyomo_pounce")
+        solvers.append("pounce")
+    if not solvers:
+        raise Fault("This model needs Ipopt, or `pip install pyomo-pounce`.")
+    return solvers
+
+
 def interior_point(flat, problem, rows, **options):
-    """Runs Ipopt if it is installed, else POUNCE, from a point where the functions are defined."""
-    solver = "ipopt" if shutil.which("ipopt") else "pounce"
-    if solver == "pounce":
-        try:
-            importlib.import_module("pyomo_pounce")
-        except ImportError:
-            raise Fault("This model needs Ipopt, or `pip install pyomo-pounce`.") from None
+    """Runs Ipopt, and POUNCE if that is missing or fails, from a point where the functions are defined."""
     forms = [row.form for row in problem.rows] + [problem.tape.form(flat.objective.expr)]
     functions = Functions(problem.tape, forms, problem.variables)
-    functions.move(functions.start())
+    start = functions.start()
     # Repeated rows can outnumber the variables, and these solvers would then refuse or ignore the objective.
     equalities = sum(constraint.equality for constraint in flat.rows.values())
     flat.spare = pyo.Var(range(equalities + 1 - sum(not each.fixed for each in problem.variables)), initialize=0)
     flat.objective.expr += sum(spare**2 for spare in flat.spare.values())
-    status = call(solver, flat, rows, {"tol": 1e-11, "bound_relax_factor": 0, "max_iter": 1000} | options)
+    for solver in nlp_solvers():
+        functions.move(start)
+        status = call(solver, flat, rows, {"tol": 1e-11, "bound_relax_factor": 0, "max_iter": 1000} | options)
+        problem.iterations += 1
+        if status == "solved":
+            break
     functions.move(np.clip(functions.levels(), functions.lower, functions.upper))
-    problem.iterations += 1
     return status
 
 
@@ -164,7 +172,13 @@ def nonlinear(m, problem):
             polish(problem, problem.rows, reach)
             if is_optimal(problem):
                 return "solved"
-    return next((status for status in statuses if status in ("infeasible", "unbounded")), "failed")
+    return unsolved(problem, next((status for status in statuses if status in ("infeasible", "unbounded")), "failed"))
+
+
+def unsolved(problem, status):
+    if status == "infeasible":
+        problem.reason = "a local search found no feasible point, although another start may"
+    return status
 
 
 def branch_and_bound(m, problem, method):
