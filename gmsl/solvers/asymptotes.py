@@ -7,7 +7,7 @@ two marks. Only terms that are lost in the rows' error determine it, and its ter
 import numpy as np
 
 from gmsl.solvers.calculus.structure import NONLINEAR
-from gmsl.solvers.determinacy import Terms, padded, undetermined
+from gmsl.solvers.determinacy import Terms, padded, slope_sizes, undetermined
 from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask
 from gmsl.solvers.problem import Instance
@@ -42,24 +42,30 @@ class Asymptotes:
         is_loose = undetermined(functions, is_felt, is_equation, is_unknown)
         if not is_loose.any():
             return nothing
-        # A level that the lost terms would not determine either is merely not unique, as an idle plant's rent is.
-        exists = is_felt | (self._terms(self._without_noise).slopes > 0)
         lowest = np.where(is_loose[: len(levels)], self._without_noise.clip(-_LOWEST, _LOWEST), self._without_noise)
-        exists |= self._terms(lowest).slopes > 0
+        lowest_slopes = self._slopes(lowest)
+        is_live &= pattern.columns < functions.stated_width
+        is_live &= _differ(here.slopes, lowest_slopes) | _differ(
+            here.slopes, self._slopes(_scaled(levels, is_loose, 2))
+        )
+        if not is_loose[pattern.columns[is_live]].any():
+            return nothing
+        # A level that the lost terms would not determine either is merely not unique, as an idle plant's rent is.
+        exists = is_felt | (lowest_slopes > 0) | (self._slopes(self._without_noise) > 0)
         is_loose &= ~undetermined(functions, exists, is_equation, is_unknown)
         if not is_loose.any():
             return nothing
-        is_live &= is_loose[pattern.columns] & (pattern.columns < functions.stated_width)
+        is_live &= is_loose[pattern.columns]
         return np.isin(np.arange(len(levels)), pattern.columns[self._faded_entries(here, is_live, is_loose)])
 
     def _faded_entries(self, here: Terms, is_open: Mask, is_loose: Mask) -> Mask:
         """Terms that fall as the loose levels rise, and do so smoothly: the flat side of a `min` is no asymptote."""
         levels, is_loose = self._levels, is_loose[: len(self._levels)]
         size = np.maximum(here.sizes, 10 * _ROUNDING * here.totals)
-        is_open = is_open & (self._terms(np.where(is_loose, 2 * levels, levels)).sizes <= size)
+        is_open = is_open & (self._terms(_scaled(levels, is_loose, 2)).sizes <= size)
         has_faded, was_zero = np.zeros(len(size), np.bool_), here.sizes == 0
         while is_open.any() and np.abs(levels[is_loose]).max() > _LOWEST:
-            levels = np.where(is_loose, levels / 4, levels)
+            levels = _scaled(levels, is_loose, 1 / 4)
             sizes = self._terms(levels).sizes
             is_open &= ~(was_zero & (sizes > 1e-4 * here.totals))
             has_faded |= is_open & (sizes > 10 * size)
@@ -67,5 +73,16 @@ class Asymptotes:
             was_zero &= sizes == 0
         return has_faded
 
+    def _slopes(self, levels: Floats) -> Floats:
+        return slope_sizes(self._functions, self._instance.inputs, levels)
+
     def _terms(self, levels: Floats) -> Terms:
         return Terms(self._functions, self._instance.inputs, levels)
+
+
+def _scaled(levels: Floats, is_chosen: Mask, factor: float) -> Floats:
+    return np.where(is_chosen[: len(levels)], factor * levels, levels)
+
+
+def _differ(slopes: Floats, others: Floats) -> Mask:
+    return np.asarray((slopes > 2 * others) | (others > 2 * slopes))

@@ -12,7 +12,7 @@ class Terms:
     def __init__(self, functions: Functions, inputs: Inputs, levels: Floats) -> None:
         jacobian = functions.lifted_jacobian
         rows, columns, height = jacobian.pattern.rows, jacobian.pattern.columns, functions.height
-        self.slopes = np.nan_to_num(np.abs(jacobian.values(inputs, levels)), posinf=1e100)
+        self.slopes = slope_sizes(functions, inputs, levels)
         self.is_own_sum = (rows >= height) & (rows - height == columns - functions.width)
         level_sizes = padded(functions, np.abs(levels))
         for _ in range(jacobian.pattern.depth + 1):
@@ -25,6 +25,10 @@ class Terms:
 
     def exceed(self, share: float) -> Mask:
         return np.asarray(self.is_own_sum | (self.sizes > share * self.totals))
+
+
+def slope_sizes(functions: Functions, inputs: Inputs, levels: Floats) -> Floats:
+    return np.asarray(np.nan_to_num(np.abs(functions.lifted_jacobian.values(inputs, levels)), posinf=1e100))
 
 
 def padded(functions: Functions, values: np.ndarray) -> np.ndarray:

@@ -42,6 +42,7 @@ class Verifier:
         self._functions, self._instance, self._far = functions, instance, far
         self._is_dropped = functions.dropped_rows(instance)
         self._column_sizes: Floats | None = None
+        self.seeks_asymptotes = functions.system.objective is None
 
     def errors(self, levels: Floats) -> Floats:
         """Each row's scaled violation; infinite where it is undefined, and far if it holds only in a limit."""
@@ -57,7 +58,7 @@ class Verifier:
         return np.flatnonzero(self._runaways(levels, worst) if worst <= _FAR else [])
 
     def _runaways(self, levels: Floats, residual: float) -> Mask:
-        if self._functions.system.objective is not None:
+        if not self.seeks_asymptotes:
             return np.zeros(len(levels), np.bool_)
         return Asymptotes(self._functions, self._instance, levels, residual, TINY * _common_floor(levels)).runaways()
 

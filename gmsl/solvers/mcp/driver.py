@@ -144,6 +144,7 @@ class McpSolver:
             return None
         # The derivative of (capacity - q) log(1 - q / capacity) divides by the argument, but has no pole.
         problem.crosses_poles = True
+        problem.verifier.seeks_asymptotes = False  # The stated problem's test follows, and does.
         return logarithms, problem
 
     def _by_nlp(self, problem: Square, watch: Watch) -> Iterator[Result | Answer]:

@@ -15,7 +15,7 @@ from gmsl.solvers.sparse.ordering import Graph, inverse
 
 Indices = NDArray[np.uint32]  # Unsigned, which spares each lookup the test for a negative index.
 
-MOST_PIVOTS = 128
+MOST_PIVOTS = 256
 _ENTRY_COST, _UPDATE_COST, _PANEL_COST = 150, 20, 300  # Of storing, of handing on, of a call; in multiplications.
 
 
