@@ -48,8 +48,15 @@ def test_only_the_market_without_an_equilibrium_is_named():
     assert "Without limit: p[3]\n" in failure_of(text)
 
 
-def test_a_slope_whose_divisor_overflows_is_not_zero():
-    assert "failed" in failure_of("var x, start -500; maximize share: 1 / (1 + exp(-x));", kkt=True)
+@pytest.mark.parametrize("kkt", [False, True])
+def test_a_slope_whose_divisor_overflows_is_not_zero(kkt):
+    assert "failed" in failure_of("var x, start -500; maximize share: 1 / (1 + exp(-x));", kkt=kkt)
+
+
+@pytest.mark.parametrize("start", [-400, -700])
+def test_the_foot_of_a_logistic_curve_is_no_optimum(start):
+    text = f"var x <= 2, start {start}; maximize share: 1 / (1 + exp(-x));"
+    assert solve_text(text)["values"]["x"] == 2
 
 
 def test_an_objective_that_keeps_improving_names_its_variable():

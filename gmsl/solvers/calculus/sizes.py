@@ -17,8 +17,11 @@ def term_sizes(output: Vector, unknown_sizes: Vector) -> Vector:
     order = in_order([output])
     varying = varying_nodes(order)
     sizes: dict[Vector, Vector] = {}
+    exponential: set[Vector] = set()
     for node in order:
         parts = tuple(sizes[child] for child in children(node))
+        if (_is(node, "exp") and node in varying) or not exponential.isdisjoint(children(node)):
+            exponential.add(node)
         if isinstance(node, Unknowns):
             sizes[node] = unknown_sizes
         elif isinstance(node, Gather):
@@ -28,10 +31,23 @@ def term_sizes(output: Vector, unknown_sizes: Vector) -> Vector:
         elif isinstance(node, Concatenate):
             sizes[node] = Concatenate(node.size, parts)
         elif isinstance(node, Apply) and (node in varying or node.operator in ("+", "-", "*", "neg")):
-            sizes[node] = _size(node, parts, varying).node
+            size = _size(node, parts, varying)
+            if _is(node, "*", "chain") and exponential.issuperset(node.arguments):
+                size = _still_underflown(_still_underflown(size, Term(parts[0])), Term(parts[1]))
+            sizes[node] = size.node
         else:
             sizes[node] = apply("abs", node)
     return sizes[output]
+
+
+def _is(node: Vector, *operators: str) -> bool:
+    return isinstance(node, Apply) and node.operator in operators
+
+
+def _still_underflown(size: Term, factor_size: Term) -> Term:
+    """A factor that was rounded to 0 leaves a product of 0, however vast the other, as in a logistic curve's slope."""
+    is_lost = (-factor_size + 1e10 * _LEAST_POSITIVE).call("sign").call("max", 0.0)
+    return size.call("min", factor_size / is_lost)
 
 
 def _size(node: Apply, sizes: tuple[Vector, ...], varying: set[Vector]) -> Term:
