@@ -14,6 +14,7 @@ from gmsl.engine.evaluate import Evaluator
 from gmsl.engine.frames import Frame
 from gmsl.engine.ground import Block
 from gmsl.engine.tables import Table, Tuples
+from gmsl.engine.team import solve_from_team_optimum
 from gmsl.engine.wellposed import dropped, examine, violations
 from gmsl.passes.blocks import Economy
 from gmsl.results.record import SolveRecord
@@ -79,7 +80,7 @@ class Solving:
         if examined.faults:
             raise ModelError(*examined.faults)
         instance = examined.instance
-        outcome = self._outcome(model, instance, replace(self._options, use_nlp_solver=solve.using == "nlp"))
+        outcome = self._outcome(solve, model, instance, replace(self._options, use_nlp_solver=solve.using == "nlp"))
         if solve.objective and outcome.status == "infeasible":
             outcome = explain.as_optimiser(model, outcome)
         refusal = None
@@ -113,8 +114,8 @@ class Solving:
             remarks.append(Diagnostic(message, severity="note"))
         return Solved(record, None, remarks, _dropped_rows(model, instance, outcome))
 
-    def _outcome(self, model: GroundModel, instance: Instance, options: Options) -> Outcome:
-        name = model.formulation.name
+    def _outcome(self, solve: ir.Solve, model: GroundModel, instance: Instance, options: Options) -> Outcome:
+        name, started = model.formulation.name, time.perf_counter()
         is_first = name not in self._solutions
         outcome = None
         if is_first and name in self._neighbours and self._neighbours[name][0] is model:
@@ -124,7 +125,11 @@ class Solving:
             start = np.where(moves, np.clip(neighbour.levels, instance.lower, instance.upper), instance.start)
             outcome = model.solver.solve(replace(instance, start=start, multipliers=neighbour.multipliers), options)
         if outcome is None or outcome.status != "solved":
-            outcome = model.solver.solve(instance, options)
+            outcome = model.solver.solve(instance, options.after(time.perf_counter() - started))
+        if outcome.status == "failed":
+            later = options.after(time.perf_counter() - started)
+            if second := solve_from_team_optimum(solve, model, instance, self._evaluator, later):
+                outcome = replace(second, iterations=outcome.iterations + second.iterations)
         if is_first and outcome.status == "solved":
             self._solutions[name] = model, outcome
         return outcome

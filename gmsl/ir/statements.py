@@ -42,6 +42,7 @@ class Solve(Action):
     # Set by the passes, for results: the model as the modeller wrote it, and its one objective if it has one.
     title: str = field(default="", compare=False)
     objective: str | None = field(default=None, compare=False)
+    goals: tuple[tuple[str, str], ...] = field(default=(), compare=False)  # Each optimiser's objective and its sense.
 
 
 @dataclass(frozen=True, slots=True)

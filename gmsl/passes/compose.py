@@ -69,6 +69,7 @@ class Composer:
             using="nlp" if keeps_using else None,
             title=problem.title,
             objective=objectives[0].name if alone or problem.is_led else None,
+            goals=tuple((objective.name, objective.sense) for objective in objectives),
         )
         before = self._markets.existence_checks(problem.variables)
         before += [copy for objective in objectives for copy in copies.get(objective.name, ())]

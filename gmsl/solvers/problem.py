@@ -1,7 +1,7 @@
 """What the engine hands to the solvers and what it gets back. Nothing here knows a modeller's names."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -46,6 +46,10 @@ class Options:
     time_limit: float | None = None  # In seconds.
     use_nlp_solver: bool = False  # `solve m using nlp;`
     progress: Callable[[int, float], None] | None = None  # Takes the iteration and the residual, or NaN for none.
+
+    def after(self, seconds: float) -> "Options":
+        """For a further attempt within the same time limit."""
+        return self if self.time_limit is None else replace(self, time_limit=max(self.time_limit - seconds, 0.0))
 
 
 @dataclass(frozen=True, eq=False)
