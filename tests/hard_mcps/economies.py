@@ -283,17 +283,74 @@ def planner(years):
     def error(values):
         consumption, capital, investment = values["c"], values["k"], values["i"]
         output, price = productivity * capital**0.3, 1.03 ** -np.arange(years) * consumption**-3
-        worth = np.zeros(years + 1)  # Of a unit of capital, by its later rents.
-        for year in reversed(range(years)):
-            worth[year] = 0.3 * price[year] * output[year] / capital[year] + 0.92 * worth[year + 1]
         stocks = np.append(30000, 0.92 * capital + investment)[:-1]
-        balances = np.abs([(consumption + investment) / output - 1, stocks / capital - 1]).max()
-        return max(balances, complementarity(investment / output, 1 - worth[1:] / price))
+        return _growth_error(consumption, capital, investment, output, price, stocks, 0.92)
 
     return Case("planner_over_400_years", text, error)
 
 
+def inelastic_markets(plants, markets):
+    """Demand elasticities of 0.05 to 0.3, in millions of units. At a demand of 1 a price is up to 1e130."""
+    random = np.random.default_rng(0)
+    demand, elasticity = 1e6 * random.uniform(0.05, 5, markets), random.uniform(0.05, 0.3, markets)
+    cost, capacity = random.uniform(10, 80, (plants, markets)), 1.2 * demand.sum() * random.dirichlet(np.ones(plants))
+    text = (
+        f"set i = 1..{plants};  set j = 1..{markets};\n"
+        + "".join(parameter(*data) for data in (("d0", "j", demand), ("e", "j", elasticity)))
+        + "".join(parameter(*data) for data in (("c", "i, j", cost), ("cap", "i", capacity)))
+        + """var x[i, j], d[j], rent[i], p[j] >= 0;
+        eq profit[i, j]: rent[i] + c[i, j] >= p[j]  perp x[i, j];
+        eq limit[i]: cap[i] >= sum(j, x[i, j])  perp rent[i];
+        eq market[j]: sum(i, x[i, j]) >= d[j]  perp p[j];
+        eq use[j]: p[j] >= 60 * (d[j] / d0[j])^(-1 / e[j])  perp d[j];"""
+    )
+
+    def error(values):
+        sales, rent = values["x"], values["rent"]
+        price = 60 * (sales.sum(axis=0) / demand) ** (-1 / elasticity)
+        profit = complementarity(sales / demand, (cost + rent[:, None]) / price - 1)
+        return max(profit, complementarity(rent, 1 - sales.sum(axis=1) / capacity))
+
+    return Case("inelastic_markets", text, error)
+
+
+def present_value_economy(years):
+    """Ramsey's economy as markets, with 10,000 workers. Its last prices are a millionth of its first."""
+    labour = 1e4 * 1.02 ** np.arange(years)
+    text = f"""
+        set t = 1..{years};
+        param labour[t] = 1e4 * 1.02^(t - 1);
+        var y[t], k[t], i[t], c[t], p[t], rent[t], wage[t], pk[t] >= 0;
+        eq produce[t]: (rent[t] / 0.3)^0.3 * (wage[t] / 0.7)^0.7 >= p[t]  perp y[t];
+        eq invest[t]: p[t] >= pk[t + 1]  perp i[t];
+        eq hold[t]: pk[t] >= rent[t] + 0.93 * pk[t + 1]  perp k[t];
+        eq consume[t]: p[t] >= 1.05^(1 - t) * (c[t] / labour[t])^(-2)  perp c[t];
+        eq goods[t]: y[t] >= c[t] + i[t]  perp p[t];
+        eq services[t]: k[t] >= 0.3 * p[t] * y[t] / rent[t]  perp rent[t];
+        eq work[t]: labour[t] >= 0.7 * p[t] * y[t] / wage[t]  perp wage[t];
+        eq stock[t]: 0.93 * k[t - 1] + i[t - 1] + (2e4 if t == 1) >= k[t]  perp pk[t];
+    """
+
+    def error(values):
+        consumption, capital, investment = values["c"], values["k"], values["i"]
+        output, price = capital**0.3 * labour**0.7, 1.05 ** -np.arange(years) * (consumption / labour) ** -2
+        stocks = np.append(2e4, 0.93 * capital + investment)[:-1]
+        return _growth_error(consumption, capital, investment, output, price, stocks, 0.93)
+
+    return Case("present_value_economy", text, error)
+
+
+def _growth_error(consumption, capital, investment, output, price, stocks, survival):
+    worth = np.zeros(len(price) + 1)  # Of a unit of capital, by its later rents.
+    for year in reversed(range(len(price))):
+        worth[year] = 0.3 * price[year] * output[year] / capital[year] + survival * worth[year + 1]
+    balances = np.abs([(consumption + investment) / output - 1, stocks / capital - 1]).max()
+    return max(balances, complementarity(investment / output, 1 - worth[1:] / price))
+
+
 CASES = [
+    inelastic_markets(8, 12),
+    present_value_economy(250),
     scarf(),
     hansen(),
     kehoe(),

@@ -24,6 +24,17 @@ class Layout:
         rows, columns = _matched(functions, np.flatnonzero(is_live & (partner < 0)), np.flatnonzero(is_unpaired))
         self.rows, self.columns = np.concatenate([paired, rows]), np.concatenate([partner[paired], columns])
         self.pairs, self.size = len(paired), max(len(self.rows), len(self.columns))
+        self._find_entries(functions)
+
+    def with_functions(self, functions: Functions) -> "Layout":
+        """The same rows and columns of a system that restates each row."""
+        other = copy(self)
+        for cached in "factoriser", "mirrors":
+            other.__dict__.pop(cached, None)
+        other._find_entries(functions)
+        return other
+
+    def _find_entries(self, functions: Functions) -> None:
         pattern = functions.lifted_jacobian.pattern
         self.lifted, self.depth = pattern.lifted, pattern.depth
         entry_rows = self._numbering(self.rows, functions.height)[pattern.rows]

@@ -12,6 +12,7 @@ from gmsl.solvers.mcp.interior import InteriorPoint
 from gmsl.solvers.mcp.logarithms import Logarithms
 from gmsl.solvers.mcp.narrowing import Narrowing
 from gmsl.solvers.mcp.polish import Result, better, polish
+from gmsl.solvers.mcp.ratios import by_ratios
 from gmsl.solvers.mcp.semismooth import semismooth_newton
 from gmsl.solvers.mcp.square import Square
 from gmsl.solvers.scaling import power_of_two
@@ -67,6 +68,7 @@ class Strategy:
             yield from self._balanced_runs(walled)
         is_settled = yield from conflict(plain, watch, is_brief=True)
         nearest = walled.select(self._best.levels)
+        yield from _from_balanced_ratios(walled, x, watch)
         yield from _with_fresh_scales(walled, nearest, 6, lambda now, at: InteriorPoint(now, watch).solve(at, 0.1, 60))
         runs = 32 if self._is_small else 16
         yield from _with_fresh_scales(walled, x, runs, lambda now, at: semismooth_newton(now, at, watch, 8, 8))
@@ -167,6 +169,15 @@ def _with_fresh_scales(
         problem = _by_start(walled, x)
         if np.abs(np.log2(np.abs(problem.row_scales / earlier))).max() < 2:
             return
+
+
+def _from_balanced_ratios(walled: Square, start: Floats, watch: Watch) -> Iterator[Result]:
+    if (x := by_ratios(walled, start, watch)) is not None:
+        problem = _by_start(walled, x)
+        yield semismooth_newton(problem, x / problem.column_scales, watch, 30, 5)
+        problem = problem.balanced(x / problem.column_scales)
+        yield InteriorPoint(problem, watch).solve(x / problem.column_scales, 0.1, 60)
+        yield from _with_fresh_scales(walled, x, 3, lambda now, at: InteriorPoint(now, watch).solve(at, 0.1, 60))
 
 
 def _further_along(plain: Square, levels: Floats, runaways: Positions, watch: Watch) -> Iterator[Result]:
