@@ -71,9 +71,9 @@ def multimod(share, folder):
     size = "--regions", regions, "--fuels", 10, "--periods", 5, "--seasons", 2, "--seed", 1
     python(MODELS / "huppmann2014" / "generate.py", *size, folder)
     flags = "--tolerance", "1e-6", "--show", "co2", "--json"
-    ours = gmsl("solve", folder / "world.gmsl", *flags)
+    ours = gmsl("solve", folder / "world.gmsl", *flags, repeats=2)  # The first run after installing compiles.
     show(f"gmsl solve, {ours.json['solves'][0]['size']:,} unknowns", ours)
-    peer = python(PEERS / "multimod_casadi.py", folder)
+    peer = python(PEERS / "multimod_casadi.py", folder, repeats=2)
     require_agreement(leaves(ours.json["values"]), peer.json, tolerance=1e-4)
     show("CasADi and Ipopt on the potential", peer, ours)
     for scenario in SCENARIOS:
