@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gmsl.solvers.graph import Floats
-from gmsl.solvers.mcp.linear import ACCURATE, Solve, dot
+from gmsl.solvers.mcp.linear import ACCURATE
 from gmsl.solvers.mcp.polish import Result, better, polish
+from gmsl.solvers.mcp.refinement import Solve, dot
 from gmsl.solvers.mcp.square import Point, Square
 from gmsl.solvers.watch import Watch
 

@@ -8,7 +8,7 @@ and the others by rslab's KLU, or by SciPy if that is not installed.
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
@@ -16,6 +16,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from gmsl.solvers.graph import Floats, Positions
+from gmsl.solvers.mcp.refinement import Patience, Refinement, Solve
 from gmsl.solvers.sparse.ordering import (
     ON_DIAGONAL,
     Graph,
@@ -30,8 +31,6 @@ if TYPE_CHECKING:
     from gmsl.solvers.sparse.panels import Panels
     from gmsl.solvers.sparse.supernodal import Supernodal
 
-Solve: TypeAlias = Callable[[Floats], Floats]
-
 ACCURATE = 1e-10  # The relative residual of a solve, unless less will do.
 _LARGEST_DENSE = 120
 _LARGEST_PIVOTED = 1500
@@ -41,15 +40,8 @@ _MOST_ENTRIES_TO_TRY, _MOST_WORK_TO_TRY = 200_000, 5e9
 _HEAVY_FILL = 25  # Entries of the factors, for each row.
 _LEAST_HEAVY_FILL = 300_000  # Smaller factors do not repay the loading of compiled code.
 _HEAVY_WORK = 12  # Multiplications that count as one entry. A few dense blocks are dear, though their fill is light.
-
-
-class _Patience(NamedTuple):
-    steps: int
-    least_gain: float  # The share of the squared residual that a step must remove, or it counts as a stall.
-
-
-_BRIEF = _Patience(12, 0.75)
-_LONG = _Patience(25, 0.01)  # For heavy factors. Their pivots are raised more, and no pivoting can take over.
+_BRIEF = Patience(12, 0.75)
+_LONG = Patience(25, 0.01)  # For heavy factors. Their pivots are raised more, and no pivoting can take over.
 
 
 class Factoriser:
@@ -127,17 +119,17 @@ class Factoriser:
     def _sparse(self, data: Floats, accuracy: float, must_stop: Callable[[], bool]) -> Solve:
         if self._size <= _LARGEST_PIVOTED:
             return self._in_order(data, {"diag_pivot_thresh": 0.1})
-        matrix, attempts = self._matrix(data), self._attempts(data, must_stop)
-        patience = _LONG if self.is_heavy else _BRIEF
+        refinement = Refinement(self._matrix(data), _LONG if self.is_heavy else _BRIEF)
+        attempts = self._attempts(data, must_stop)
         rough = next(attempts)
 
         def solve(right: Floats) -> Floats:
             nonlocal rough
-            solution, error = _refined(matrix, rough, right, accuracy, patience)
+            solution, error = refinement.solve(rough, right, accuracy)
             try:
                 while not error < 1e-3 and (safer := next(attempts, None)):
                     rough = safer
-                    solution, error = _refined(matrix, rough, right, accuracy, patience)
+                    solution, error = refinement.solve(rough, right, accuracy)
             except RuntimeError:
                 rough = np.zeros_like  # KLU's old factors are gone too.
             return solution
@@ -217,34 +209,3 @@ class Factoriser:
 
         assert self._heavy_panels
         return Supernodal(self._heavy_panels, self._rows, self._columns)
-
-
-def dot(first: Floats, second: Floats) -> float:
-    """Not by BLAS, whose threads cost more than they save on one product, and then spin through the factorisation."""
-    return float(np.einsum("i,i", first, second))
-
-
-def _refined(
-    matrix: "csc_array[np.float64]", solve: Solve, right: Floats, accuracy: float, patience: _Patience
-) -> tuple[Floats, float]:
-    """The solution and its relative residual, by conjugate residuals: a few bad pivots cost only a few more steps."""
-    solution, size = solve(right), max(float(np.abs(right).max()), 1e-300)
-    residual = right - matrix @ solution
-    error, stalls = float(np.abs(residual).max()), 0
-    earlier: list[tuple[Floats, Floats]] = []
-    while error > accuracy * size and stalls < 2 and len(earlier) < patience.steps:
-        step = solve(residual)
-        image = np.asarray(matrix @ step)
-        for old_step, old_image in earlier:
-            overlap = dot(old_image, image)
-            step, image = step - overlap * old_step, image - overlap * old_image
-        norm = np.sqrt(dot(image, image))
-        earlier.append((step / norm, image / norm))
-        better = solution + dot(image, residual) / norm**2 * step
-        left = right - matrix @ better
-        before, after = dot(residual, residual), dot(left, left)
-        if not after < before:
-            break
-        stalls = 0 if after < (1 - patience.least_gain) * before else stalls + 1
-        solution, residual, error = better, left, float(np.abs(left).max())
-    return solution, error / size

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gmsl.solvers.graph import Floats
-from gmsl.solvers.mcp.linear import dot
+from gmsl.solvers.mcp.refinement import dot
 from gmsl.solvers.mcp.square import Point, Slopes, Square
 from gmsl.solvers.watch import Watch
 

@@ -13,7 +13,8 @@ from scipy.sparse.linalg import cg
 from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask, Positions
 from gmsl.solvers.mcp.layout import Layout, Scales
-from gmsl.solvers.mcp.linear import ACCURATE, Solve
+from gmsl.solvers.mcp.linear import ACCURATE
+from gmsl.solvers.mcp.refinement import Solve
 from gmsl.solvers.problem import Instance
 from gmsl.solvers.scaling import bound_hints, natural_scales, power_of_two
 from gmsl.solvers.starts import defined_start, pushed_inside
