@@ -63,9 +63,10 @@ def test_game_and_programme_agree_on_another_world(tmp_path):
     assert game == pytest.approx(programme, rel=1e-6, abs=1e-5)
 
 
-def test_a_large_world_in_which_routes_nearly_tie_ends_without_stalling(tmp_path):
+@pytest.mark.parametrize("seed", ["2", "7"])
+def test_a_large_world_in_which_routes_nearly_tie_ends_without_stalling(tmp_path, seed):
     """Its costs differ in the eleventh digit. A solve that cannot tell them apart drifts for 50 iterations or more."""
-    generate(tmp_path, "--regions", "22", "--fuels", "10", "--periods", "5", "--seasons", "2", "--seed", "7")
+    generate(tmp_path, "--regions", "22", "--fuels", "10", "--periods", "5", "--seasons", "2", "--seed", seed)
     (record,) = solve_file(tmp_path / "world.gmsl", "--show", "co2")["solves"]
     assert (record["status"], record["size"] > 100_000) == ("solved", True)
     assert record["iterations"] < 45

@@ -16,6 +16,7 @@ _DECIDED = 5  # A force over its gap.
 _LEAST_HELD = 0.3  # Of the bounds.
 _WARM_DAMPING, _LATE_DAMPING = 0.3, 0.25
 _MOST_RELEASES = 20
+_FAR_AHEAD = 1e-3  # Of the merit. A stalled point is badly centred, and a smaller lead does not make up for that.
 _MOST_FILL = 0.6  # Of the whole problem's. Above it, a step that needs new panels is no cheaper.
 
 
@@ -53,6 +54,8 @@ class Narrowing(InteriorPoint):
                 return reached
             near = self.warm_start(self._working.x, self.warm_mu(self._working.x))
             state = near if near and near.merit < self._last_whole.merit else self._last_whole
+            if (wide := self._working.widened()) and wide.merit < _FAR_AHEAD * state.merit:
+                state = wide
             self._working = self._last_whole = None
             reference = max(reference, state.merit)
         return super().step(state, reference, damping)
@@ -125,19 +128,33 @@ class WorkingSet:
         gaps[self._is_live], forces[self._is_live] = inner.gaps, inner.forces
         return gaps, forces
 
+    def widened(self) -> State | None:
+        """With every held column let go, at the products that the others have reached."""
+        if not self._inner:
+            return None
+        gaps, forces = self._let_go(self._inner, self._is_held)
+        point = self._whole.problem.evaluate(self.x)
+        return self._whole.state(point, gaps, forces) if point.is_defined else None
+
     def _release(self, inner: State, is_freed: Mask) -> None:
-        whole, x, even = self._whole, self.x.copy(), np.sqrt(inner.mu)
-        columns, pressures = whole.columns[is_freed], self._pressures[is_freed]
-        distances = np.zeros(len(x))
-        distances[columns] = inner.mu / np.maximum(pressures, even)
-        self.x[columns] = whole.problem.inside(x, distances)[columns]
-        gaps, forces = self._gaps_and_forces(inner)
-        forces[is_freed] = np.maximum(np.abs(pressures), even)
-        is_far = ~self._is_live & ~self._is_held  # The other bounds of held columns.
-        forces[is_far] = inner.mu / gaps[is_far]
+        gaps, forces = self._let_go(inner, is_freed)
         self._releases += 1
         self._hold(self.x, self._is_held & ~is_freed)
         self.start_at(gaps, forces)
+
+    def _let_go(self, inner: State, is_freed: Mask) -> tuple[Floats, Floats]:
+        """Moves those columns off their bounds, and returns all gaps and forces."""
+        whole, even = self._whole, np.sqrt(inner.mu)
+        columns, pressures = whole.columns[is_freed], self._pressures[is_freed]
+        distances = np.zeros(len(self.x))
+        distances[columns] = inner.mu / np.maximum(pressures, even)
+        self.x[columns] = whole.problem.inside(self.x, distances)[columns]
+        gaps, forces = self._gaps_and_forces(inner)
+        gaps[is_freed] = np.where(gaps[is_freed] > 0, gaps[is_freed], distances[columns])  # Lost in the bound's digits.
+        forces[is_freed] = np.maximum(np.abs(pressures), even)
+        is_far = ~self._is_live & ~self._is_held  # The other bounds of held columns.
+        forces[is_far] = inner.mu / gaps[is_far]
+        return gaps, forces
 
     def _damping(self, mu: float) -> Floats:
         """Part of what the held columns would add to the diagonal, for the multipliers that only they keep in place."""
