@@ -134,13 +134,21 @@ class Grounder:
             result = graph.apply("*", _pick_vector(result, piece.rows), piece.vector) if result else piece.vector
         result = result or graph.filled(frame.size, 1.0)
         for divisor in parts.divisors:
-            if self.is_data(divisor):  # As a reciprocal, so that a zero is met as a fault in the data.
-                result = graph.apply(
-                    "*", result, self.vector(ir.Binary("/", ir.ONE, divisor, span=divisor.span), frame.take(rows))
-                )
-            else:
-                result = graph.apply("/", result, self.vector(divisor, frame.take(rows)))
+            result = graph.apply("/", result, self._divisor(divisor, frame.take(rows)))
         return Piece(graph.apply("neg", result) if literal == -1 else result, rows)
+
+    def _divisor(self, divisor: ir.Expr, frame: Frame) -> Vector:
+        """Not as a reciprocal: 1 - q * (1 / 49) is not 0 at q = 49, which would hide the edge of a domain."""
+        if ir.constant(divisor) or not self.is_data(divisor):
+            return self.vector(divisor, frame)
+
+        def checked() -> Floats:
+            values = self._evaluator.values(divisor, frame)
+            if not values.all():  # Reports the zero as a fault in the data.
+                self._evaluator.values(ir.Binary("/", ir.ONE, divisor, span=divisor.span), frame)
+            return values
+
+        return self._bindings.input(checked)[0]
 
     def _power(self, base: ir.Expr, exponent: ir.Expr, frame: Frame) -> Piece:
         if not self.is_data(exponent):

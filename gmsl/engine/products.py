@@ -18,7 +18,6 @@ def factorise(expr: ir.Expr, is_data: Callable[[ir.Expr], bool]) -> Factors:
     data: list[ir.Expr] = []
     factors: list[ir.Expr] = []
     divisors: list[ir.Expr] = []
-    literal_divisors: list[ir.Expr] = []
     is_negative = False
     pending = [expr]
     while pending:
@@ -31,9 +30,9 @@ def factorise(expr: ir.Expr, is_data: Callable[[ir.Expr], bool]) -> Factors:
             case ir.Binary("*", left, right):
                 pending += right, left
             case ir.Binary("/", left, right):
-                (literal_divisors if ir.constant(right) else divisors).append(right)
+                divisors.append(right)
                 pending.append(left)
             case _:
                 factors.append(part)
-    coefficient = product(data) / product(literal_divisors) if literal_divisors else product(data)
+    coefficient = product(data)
     return Factors(negated(coefficient) if is_negative else coefficient, factors, divisors)

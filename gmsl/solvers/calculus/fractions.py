@@ -7,7 +7,7 @@ leaves noise in the value and far more in its slope. Restated, they are the same
 from collections.abc import Sequence
 
 from gmsl.solvers.calculus.operators import Term
-from gmsl.solvers.calculus.traversal import children, in_order, rewrite
+from gmsl.solvers.calculus.traversal import children, in_order, rewrite, varying_nodes
 from gmsl.solvers.graph import Apply, Constant, Vector
 
 
@@ -26,6 +26,8 @@ def _restated(node: Vector) -> Vector:
     if not parts or not isinstance(parts[0], Constant) or _operator(parts[1]) != "/":
         return node
     numerator, denominator = map(Term, children(parts[1]))
+    if not varying_nodes(in_order([denominator.node])):  # Data may be infinite.
+        return node
     return ((Term(parts[0]) * denominator - numerator) / denominator).node
 
 

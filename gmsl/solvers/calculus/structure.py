@@ -50,6 +50,8 @@ def generic(output: Vector) -> Vector:
     def change(node: Vector, copy: Vector) -> Vector:
         if node not in varying or not isinstance(copy, Apply) or copy.operator in _ARITHMETIC:
             return copy
+        if copy.operator == "/" and children(node)[1] not in varying:
+            return copy
         if copy.operator == "/":
             return apply("*", copy.arguments[0], apply("generic", copy.arguments[1]))
         if copy.operator == "sign":  # The slopes of min and max are 1/2 plus or minus half of this.
