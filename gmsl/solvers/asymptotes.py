@@ -7,14 +7,11 @@ two marks. Only terms that are lost in the rows' error determine it, and its ter
 import numpy as np
 
 from gmsl.solvers.calculus.structure import NONLINEAR
-from gmsl.solvers.determinacy import Terms, padded, slope_sizes, undetermined
+from gmsl.solvers.determinacy import ROUNDING, Determinacy, Terms, slope_sizes
 from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask
 from gmsl.solvers.problem import Instance
 
-_ROUNDING = 1e-15
-_MARGIN = 1e3  # A term must be this much larger than the error, which fixes its level to three digits.
-_MOST_LOST = 1e-5  # Of a row's terms, however large the error.
 _LOWEST = 1e-12  # The level down to which terms are followed.
 
 
@@ -23,7 +20,7 @@ class Asymptotes:
 
     def __init__(self, functions: Functions, instance: Instance, levels: Floats, residual: float, noise: float) -> None:
         self._functions, self._instance, self._levels = functions, instance, levels
-        self._share = min(_MARGIN * max(residual, _ROUNDING), _MOST_LOST)
+        self._residual = residual
         self._without_noise = np.where(np.abs(levels) < noise, 0.0, levels)
 
     def runaways(self) -> Mask:
@@ -31,28 +28,22 @@ class Asymptotes:
         is_free, nothing = instance.lower != instance.upper, np.zeros(len(levels), np.bool_)
         if functions.degrees(is_free)[1] < NONLINEAR:
             return nothing
-        here, pattern = self._terms(levels), functions.lifted_jacobian.pattern
-        is_equation = (np.abs(here.values) <= self._share * here.row_sizes) & ~functions.dropped_rows(instance)
-        is_unknown = (levels != instance.lower) & (levels != instance.upper) & (levels != 0)
-        is_unknown[functions.paired_columns] &= is_equation[functions.paired_rows]
-        is_live = padded(functions, is_equation)[pattern.rows] & padded(functions, is_unknown)[pattern.columns]
-        is_felt = here.exceed(self._share)
-        if is_felt[is_live].all():
-            return nothing
-        is_loose = undetermined(functions, is_felt, is_equation, is_unknown)
+        determinacy, pattern = (
+            Determinacy(functions, instance, levels, self._residual),
+            functions.lifted_jacobian.pattern,
+        )
+        here, is_loose = determinacy.terms, determinacy.is_loose
         if not is_loose.any():
             return nothing
         lowest = np.where(is_loose[: len(levels)], self._without_noise.clip(-_LOWEST, _LOWEST), self._without_noise)
         lowest_slopes = self._slopes(lowest)
-        is_live &= pattern.columns < functions.stated_width
+        is_live = determinacy.is_live & (pattern.columns < functions.stated_width)
         is_live &= _differ(here.slopes, lowest_slopes) | _differ(
             here.slopes, self._slopes(_scaled(levels, is_loose, 2))
         )
         if not is_loose[pattern.columns[is_live]].any():
             return nothing
-        # A level that the lost terms would not determine either is merely not unique, as an idle plant's rent is.
-        exists = is_felt | (lowest_slopes > 0) | (self._slopes(self._without_noise) > 0)
-        is_loose &= ~undetermined(functions, exists, is_equation, is_unknown)
+        is_loose = determinacy.decided_by((lowest_slopes > 0) | (self._slopes(self._without_noise) > 0))
         if not is_loose.any():
             return nothing
         is_live &= is_loose[pattern.columns]
@@ -61,7 +52,7 @@ class Asymptotes:
     def _faded_entries(self, here: Terms, is_open: Mask, is_loose: Mask) -> Mask:
         """Terms that fall as the loose levels rise, and do so smoothly: the flat side of a `min` is no asymptote."""
         levels, is_loose = self._levels, is_loose[: len(self._levels)]
-        size = np.maximum(here.sizes, 10 * _ROUNDING * here.totals)
+        size = np.maximum(here.sizes, 10 * ROUNDING * here.totals)
         is_open = is_open & (self._terms(_scaled(levels, is_loose, 2)).sizes <= size)
         has_faded, was_zero = np.zeros(len(size), np.bool_), here.sizes == 0
         while is_open.any() and np.abs(levels[is_loose]).max() > _LOWEST:

@@ -1,9 +1,21 @@
 """Which levels a set of rows determines at a point, judged by the terms that are large enough to matter."""
 
+from functools import cached_property
+
 import numpy as np
 
 from gmsl.solvers.functions import Functions, Inputs
 from gmsl.solvers.graph import Floats, Mask
+from gmsl.solvers.problem import Instance
+
+ROUNDING = 1e-15
+_MARGIN = 1e3  # A term must be this much larger than the error, which fixes its level to three digits.
+_MOST_LOST = 1e-5  # Of a row's terms, however large the error.
+
+
+def lost_share(residual: float) -> float:
+    """Of a row's terms, the share below which one is lost in a scaled error of `residual`."""
+    return min(_MARGIN * max(residual, ROUNDING), _MOST_LOST)
 
 
 class Terms:
@@ -25,6 +37,35 @@ class Terms:
 
     def exceed(self, share: float) -> Mask:
         return np.asarray(self.is_own_sum | (self.sizes > share * self.totals))
+
+
+class Determinacy:
+    """An MCP at a point whose scaled error is `residual`."""
+
+    def __init__(self, functions: Functions, instance: Instance, levels: Floats, residual: float) -> None:
+        self._functions, share, pattern = functions, lost_share(residual), functions.lifted_jacobian.pattern
+        self.terms = terms = Terms(functions, instance.inputs, levels)
+        self.is_equation = is_equation = (np.abs(terms.values) <= share * terms.row_sizes) & ~functions.dropped_rows(
+            instance
+        )
+        self._is_unknown = is_unknown = (levels != instance.lower) & (levels != instance.upper) & (levels != 0)
+        is_unknown[functions.paired_columns] &= is_equation[functions.paired_rows]
+        self.is_live = padded(functions, is_equation)[pattern.rows] & padded(functions, is_unknown)[pattern.columns]
+        self._is_felt = terms.exceed(share)
+
+    @cached_property
+    def is_loose(self) -> Mask:
+        """The columns and lifted sums that are not determined without the lost terms; none if no term is lost."""
+        if self._is_felt[self.is_live].all():
+            return np.zeros(self._functions.lifted_jacobian.shape[1], np.bool_)
+        return undetermined(self._functions, self._is_felt, self.is_equation, self._is_unknown)
+
+    def decided_by(self, entries: Mask) -> Mask:
+        """The loose ones that these entries would determine. The others are not unique, as an idle plant's rent is."""
+        if not self.is_loose.any():
+            return self.is_loose
+        counts = self._is_felt | entries
+        return self.is_loose & ~undetermined(self._functions, counts, self.is_equation, self._is_unknown)
 
 
 def slope_sizes(functions: Functions, inputs: Inputs, levels: Floats) -> Floats:

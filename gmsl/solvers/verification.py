@@ -4,7 +4,7 @@ A row's violation is divided by the size of its terms at the point, so that smal
 digits as any others. That size counts in full only up to the size that the data alone give the row (at levels of 1).
 Beyond it, it buys no more than an allowance for rounding, which the data limit too: running to infinity gains nothing.
 A row whose terms all underflow is refused, and tiny levels count as 0 only if no other level rests on them.
-Nor is a level accepted that is only far along an asymptote.
+Nor is a level accepted that is only far along an asymptote, or left to the last digits of a logarithm's argument.
 """
 
 from functools import cached_property
@@ -13,6 +13,7 @@ import numpy as np
 
 from gmsl.solvers.asymptotes import Asymptotes
 from gmsl.solvers.calculus.sizes import UNDERFLOWN
+from gmsl.solvers.edges import rows_at_an_edge
 from gmsl.solvers.fading import TINY, Fading
 from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask, Positions
@@ -48,9 +49,18 @@ class Verifier:
         """Each row's scaled violation; infinite where it is undefined, and far if it holds only in a limit."""
         errors = self.row_errors(levels)
         worst = errors.max(initial=0.0)
-        if worst <= self._far and (is_runaway := self._runaways(levels, worst)).any():
-            return np.where(self._functions.rows_with(is_runaway) & ~self._is_dropped, 2 * self._far, errors)
-        return errors
+        if not (worst <= self._far and self.seeks_asymptotes):
+            return errors
+        is_unsure = rows_at_an_edge(self._functions, self._instance, levels, worst)
+        if (is_runaway := self._runaways(levels, worst)).any():
+            is_unsure |= self._functions.rows_with(is_runaway) & ~self._is_dropped
+        return np.where(is_unsure, 2 * self._far, errors)
+
+    def edge_rows(self, levels: Floats) -> Positions:
+        """The rows that hold only because they are too steep to say anything of a level."""
+        worst = self.row_errors(levels).max(initial=0.0)
+        is_near = worst <= _FAR and self.seeks_asymptotes
+        return np.flatnonzero(rows_at_an_edge(self._functions, self._instance, levels, worst) if is_near else [])
 
     def runaways(self, levels: Floats) -> Positions:
         """The columns in whose limit the rows would hold."""

@@ -97,15 +97,3 @@ def test_the_price_of_an_idle_good_need_not_be_unique():
 def test_a_small_flow_that_a_large_balance_barely_feels():
     text = "var x, start 0.25; var p, start 2; eq price: p^3 == 8; eq balance: 2^40 + x == 2^41 / p + 0.25;"
     assert solve_text(text)["values"] == {"x": 0.25, "p": 2}
-
-
-@pytest.mark.parametrize("capacity", ["49", "cap"])
-def test_profit_is_defined_where_output_is_within_rounding_of_capacity(capacity):
-    """49 * (1 / 49) is not 1 in floating point. The output is 49 (1 - exp(-99))."""
-    values = solve_text(f"""
-        param cap = 49;
-        var q >= 0, <= cap;
-        maximize profit: 100 * q - (q + (cap - q) * log(1 - q / {capacity}));
-        solve main using mcp;
-    """)["values"]
-    assert (values["q"], values["profit"]) == approx((49, 99 * 49))

@@ -10,6 +10,8 @@ from gmsl.solvers.calculus.operators import Term
 from gmsl.solvers.calculus.traversal import children, in_order, rewrite, varying_nodes
 from gmsl.solvers.graph import Apply, Constant, Vector
 
+_VAST = 1e150
+
 
 def over_common_denominators(outputs: Sequence[Vector]) -> list[Vector]:
     delicate = {children(node)[-1] for node in in_order(outputs) if _operator(node) in ("/", "log", "log10")}
@@ -27,7 +29,7 @@ def _restated(node: Vector) -> Vector:
         return node
     numerator, denominator = map(Term, children(parts[1]))
     if not varying_nodes(in_order([denominator.node])):  # Data may be infinite.
-        return node
+        denominator = denominator.call("min", _VAST)
     return ((Term(parts[0]) * denominator - numerator) / denominator).node
 
 

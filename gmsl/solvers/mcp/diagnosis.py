@@ -8,7 +8,7 @@ from gmsl.solvers.calculus.structure import degrees
 from gmsl.solvers.graph import Floats
 from gmsl.solvers.mcp.square import Square
 from gmsl.solvers.verification import worst_first
-from gmsl.solvers.watch import ONLY_IN_THE_LIMIT, TIME_IS_UP, Answer, Watch
+from gmsl.solvers.watch import AT_AN_EDGE, ONLY_IN_THE_LIMIT, TIME_IS_UP, Answer, Watch
 
 
 def conflict(problem: Square, watch: Watch, is_brief: bool = False) -> Generator[Answer, None, bool]:
@@ -36,6 +36,8 @@ def failure(problem: Square, levels: Floats, watch: Watch) -> Answer:
     errors, instance, layout = problem.verifier.errors(levels), problem.instance, problem.layout
     if not watch.must_stop and len(runaways := problem.verifier.runaways(levels)):
         return Answer("failed", levels, float(errors.max()), ONLY_IN_THE_LIMIT, culprit_columns=runaways)
+    if not watch.must_stop and len(rows := problem.verifier.edge_rows(levels)):
+        return Answer("failed", levels, float(errors.max()), AT_AN_EDGE, culprit_rows=rows)
     # Scaled errors level off near 1, so rows that are far off tie; the plain violation orders them.
     violations = np.nan_to_num(problem.verifier.violations(levels), nan=np.inf)
     rows = worst_first(np.where(errors > max(watch.tolerance, 1e-2 * min(errors.max(), 1.0)), violations, 0.0), 0.0)

@@ -40,7 +40,7 @@ class McpSolver:
         return self._first_verified(instance, watch, lambda problem: self._strategy(problem, watch).interior_attempts())
 
     def _strategy(self, problem: Square, watch: Watch) -> Strategy:
-        return Strategy(problem, watch, lambda: self._without_logarithms(problem.instance, watch))
+        return Strategy(problem, watch, lambda margin: self._without_logarithms(problem.instance, watch, margin))
 
     def _first_verified(
         self, instance: Instance, watch: Watch, attempts: Callable[[Square], Iterator[Result | Answer]]
@@ -131,7 +131,7 @@ class McpSolver:
 
         return Mpec(self._functions)
 
-    def _without_logarithms(self, instance: Instance, watch: Watch) -> tuple[Logarithms, Square] | None:
+    def _without_logarithms(self, instance: Instance, watch: Watch, margin: float) -> tuple[Logarithms, Square] | None:
         if self._logarithms is None or not self._logarithms[0].suits(instance):
             chosen = falling_logarithms(self._functions, instance)
             if not chosen:
@@ -139,7 +139,9 @@ class McpSolver:
             logarithms = Logarithms(self._functions, chosen, instance)
             self._logarithms = logarithms, McpSolver(logarithms.functions)
         logarithms, solver = self._logarithms
-        problem = solver._prepare(logarithms.presolved(logarithms.extended(instance)), watch, is_done_below=-1.0)
+        problem = solver._prepare(
+            logarithms.presolved(logarithms.extended(instance, margin)), watch, is_done_below=-1.0
+        )
         if isinstance(problem, Answer):
             return None
         # The derivative of (capacity - q) log(1 - q / capacity) divides by the argument, but has no pole.

@@ -14,6 +14,7 @@ from gmsl.solvers.calculus.fractions import over_common_denominators
 from gmsl.solvers.calculus.operators import Term
 from gmsl.solvers.calculus.tape import Tape
 from gmsl.solvers.calculus.traversal import children, in_order, varying_nodes
+from gmsl.solvers.determinacy import Determinacy
 from gmsl.solvers.functions import Derivative, Functions, generic_numbers
 from gmsl.solvers.graph import Apply, Floats, Gather, Input, Mask, Positions, Vector, concatenate, gather
 from gmsl.solvers.lifting import Lifting
@@ -22,7 +23,7 @@ from gmsl.solvers.problem import Instance
 from gmsl.solvers.verification import Verifier
 
 _HEADROOM = 2.0  # G over the argument at the start or at 0.
-_MARGIN = 1e-11  # Of G: g stays at least this large, so that (capacity - q) / g is not all rounding.
+MARGIN = 1e-11  # Of G: g stays at least this large, so that (capacity - q) / g is not all rounding.
 
 
 def falling_logarithms(functions: Functions, instance: Instance) -> list[Vector]:
@@ -74,13 +75,13 @@ class Logarithms:
         row = Term(node.arguments[0]) - least
         return -column if node.operator == "log" else column * (-1 / np.log(10)), row
 
-    def extended(self, instance: Instance) -> Instance:
+    def extended(self, instance: Instance, margin: float = MARGIN) -> Instance:
         """The column of a logarithm that no live row uses is fixed, which drops its row."""
         lifting, origin = self._lifting, replace(instance, start=np.clip(0.0, instance.lower, instance.upper))
         arguments = lifting.new_rows(instance) + 1
         ceilings = _HEADROOM * np.fmax(arguments, lifting.new_rows(origin) + 1)
         ceilings = np.where((ceilings > 0) & (ceilings < np.inf), ceilings, _HEADROOM)
-        instance = replace(instance, inputs={**instance.inputs, self._margins: _MARGIN * ceilings})
+        instance = replace(instance, inputs={**instance.inputs, self._margins: margin * ceilings})
         lower = -np.log(ceilings)
         start = np.where(arguments > 0, -np.log(arguments), lower)
         free = lifting.extend(instance, lower, np.full(len(lower), np.inf), start)
@@ -118,4 +119,14 @@ class Logarithms:
         is_tied = (np.abs(gaps) <= extended.inputs[self._margins]) | is_fixed
         if not is_tied.all() or not np.array_equal(arguments, arguments[self._originals], equal_nan=True):
             return np.inf
-        return Verifier(self.functions, extended).residual(levels)
+        residual = Verifier(self.functions, extended).residual(levels)
+        return np.inf if self._is_undecided(extended, levels, residual) else residual
+
+    def _is_undecided(self, extended: Instance, levels: Floats, residual: float) -> bool:
+        """Whether some v rests on an exp(-v) that is lost in the error, because another row holds g at 0 too."""
+        determinacy = Determinacy(self.functions, extended, levels, residual)
+        is_new = np.isin(np.arange(len(determinacy.is_loose)), np.arange(self._stated.width, len(levels)))
+        if not determinacy.is_loose[is_new].any():
+            return False
+        exists = (determinacy.terms.slopes > 0) | is_new[self.functions.lifted_jacobian.pattern.columns]
+        return bool(determinacy.decided_by(exists)[is_new].any())

@@ -1,7 +1,7 @@
 """Which methods are tried, in which order and with which scales. Each differs from the others, the cheapest first."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from gmsl.solvers.graph import Floats, Positions
 from gmsl.solvers.mcp.diagnosis import conflict
 from gmsl.solvers.mcp.homotopy import Homotopy
 from gmsl.solvers.mcp.interior import InteriorPoint
-from gmsl.solvers.mcp.logarithms import Logarithms
+from gmsl.solvers.mcp.logarithms import MARGIN, Logarithms
 from gmsl.solvers.mcp.narrowing import Narrowing
 from gmsl.solvers.mcp.polish import Result, better, polish
 from gmsl.solvers.mcp.ratios import by_ratios
@@ -20,12 +20,15 @@ from gmsl.solvers.watch import Answer, Watch
 
 _LARGE = 2000  # Unknowns from which a factorisation is too dear to spend on long shots.
 _MOST_OPTIONAL_FILL = 1e8  # Entries of the factors, where another method could do without them.
+_WIDE_MARGINS = (1e-3, 3e-2)
+
+Restated: TypeAlias = tuple[Logarithms, Square]
 
 
 class Strategy:
-    """`lifted` gives the same problem with its logarithms restated, if it has any that need it."""
+    """`lifted` gives the same problem with its logarithms restated to some margin, if it has any that need it."""
 
-    def __init__(self, plain: Square, watch: Watch, lifted: Callable[[], tuple[Logarithms, Square] | None]) -> None:
+    def __init__(self, plain: Square, watch: Watch, lifted: Callable[[float], Restated | None]) -> None:
         self._plain, self._watch, self._lifted = plain, watch, lifted
         self._x = x = plain.select(plain.instance.start)
         self._is_small = plain.size < _LARGE
@@ -87,32 +90,45 @@ class Strategy:
     def interior_attempts(self) -> Iterator[Result]:
         plain, factoriser = self._plain, self._plain.layout.factoriser
         if not factoriser.is_heavy or factoriser.fill <= _MOST_OPTIONAL_FILL:
-            yield from self._balanced_runs(plain.with_walls(plain.sloped_start()))
+            yield from self._balanced_runs(_walled(plain))
 
     def _balanced_runs(self, walled: Square) -> Iterator[Result]:
+        restated = self._lifted(MARGIN)
+        if restated is None:
+            yield from self._interior_runs(walled)
+            return
+        may_widen = True
+        for result in self._interior_runs(_walled(restated[1])):
+            yield self._restored(restated, result)
+            if may_widen and result.residual <= self._watch.tolerance:
+                may_widen = False
+                yield from self._from_wide_margin(restated)
+
+    def _from_wide_margin(self, restated: Restated) -> Iterator[Result]:
+        """A pipeline as large as a capacity under a logarithm is slack and earns no rent. A wide margin shows that."""
+        for wide in filter(None, map(self._lifted, _WIDE_MARGINS)):
+            near = restated[1].starting_at(next(self._interior_runs(_walled(wide[1]))).levels)
+            yield self._restored(restated, refined(near, self._watch, is_thorough=True))
+
+    def _interior_runs(self, problem: Square) -> Iterator[Result]:
         """The interior-point method as it suits KKT systems: first from near the start, then from well inside."""
-        lifted = self._lifted()
-        problem = walled if lifted is None else lifted[1]
-        x = problem.sloped_start()
-        problem, layout = walled if lifted is None else problem.with_walls(x), problem.layout
-        restored, is_warm = partial(self._restored, lifted), not self._is_cold and not self._start_gives_sizes
+        x, layout = problem.sloped_start(), problem.layout
+        is_warm = not self._is_cold and not self._start_gives_sizes
         if is_warm and layout.balanced_scales:
             as_before = problem.with_scales(*layout.balanced_scales)
-            yield restored(Narrowing(as_before, self._watch).resume(x / as_before.column_scales, 100))
+            yield Narrowing(as_before, self._watch).resume(x / as_before.column_scales, 100)
         problem = _by_data(problem, x)
         problem = problem.balanced(problem.inside(x / problem.column_scales, 0.1))
         method, x = Narrowing(problem, self._watch), x / problem.column_scales
         is_warm = is_warm and not layout.balanced_scales
         layout.balanced_scales = problem.scales if method.is_dear else None
         if is_warm:
-            yield restored(method.resume(x, 100))
+            yield method.resume(x, 100)
         if method.is_dear:  # Among so many columns most are far below their scale, and a nearer start saves steps.
-            yield restored(method.solve(x, 0.3, 100))
-        yield restored(method.solve(x, 1.0, 200))
+            yield method.solve(x, 0.3, 100)
+        yield method.solve(x, 1.0, 200)
 
-    def _restored(self, restated: tuple[Logarithms, Square] | None, result: Result) -> Result:
-        if restated is None:
-            return result
+    def _restored(self, restated: Restated, result: Result) -> Result:
         logarithms = restated[0]
         width, tolerance = self._plain.functions.width, self._watch.tolerance
         problem = self._plain.starting_at(result.levels[:width])
@@ -142,6 +158,10 @@ def refined(problem: Square, watch: Watch, is_thorough: bool) -> Result:
         if best.residual <= watch.tolerance
         else better(best, Result(problem.instance.start, problem.start_residual))
     )
+
+
+def _walled(problem: Square) -> Square:
+    return problem.with_walls(problem.sloped_start())
 
 
 def _by_start(problem: Square, x: Floats) -> Square:

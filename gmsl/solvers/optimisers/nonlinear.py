@@ -13,7 +13,7 @@ from gmsl.solvers.optimisers.programme import Conditions, Programme
 from gmsl.solvers.scaling import bound_hints, natural_scales, power_of_two
 from gmsl.solvers.starts import UNDEFINED, defined_start, pushed_inside
 from gmsl.solvers.verification import worst_first
-from gmsl.solvers.watch import NOT_STATIONARY, TIME_IS_UP, Answer, Watch
+from gmsl.solvers.watch import AT_AN_EDGE, NOT_STATIONARY, TIME_IS_UP, Answer, Watch
 
 _EXACT = 1e-13
 _RUNAWAY = 1e15
@@ -59,6 +59,8 @@ class Nonlinear:
             if answer.status == "solved" or watch.must_stop:
                 return answer
             failures.append((stop, answer))
+            if answer.reason == AT_AN_EDGE:  # Another run would end there too.
+                break
         answer = self._explained(programme, failures, watch)
         if answer.status != "failed" or not self._is_persistent:
             return answer

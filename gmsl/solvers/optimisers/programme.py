@@ -12,7 +12,7 @@ from gmsl.solvers.functions import Functions
 from gmsl.solvers.graph import Floats, Mask, Unknowns, apply, concatenate, filled, gather
 from gmsl.solvers.problem import Instance, System
 from gmsl.solvers.verification import Verifier, worst_first
-from gmsl.solvers.watch import NOT_STATIONARY, ONLY_IN_THE_LIMIT, TIME_IS_UP, Answer, Watch
+from gmsl.solvers.watch import AT_AN_EDGE, NOT_STATIONARY, ONLY_IN_THE_LIMIT, TIME_IS_UP, Answer, Watch
 
 if TYPE_CHECKING:
     from gmsl.solvers.mcp.driver import McpSolver
@@ -106,6 +106,9 @@ class Conditions:
         verifier = Verifier(self.functions, instance)
         if not watch.must_stop and len(runaways := verifier.runaways(point)):
             return Answer("failed", levels, residual, ONLY_IN_THE_LIMIT, multipliers, costs, culprit_columns=runaways)
+        if not watch.must_stop and len(edges := verifier.edge_rows(point)):
+            columns, rows = edges[edges < self._width], edges[edges >= self._width] - self._width
+            return Answer("failed", levels, residual, AT_AN_EDGE, multipliers, costs, False, rows, columns)
         errors = verifier.errors(point)
         columns, rows = (worst_first(part, watch.tolerance) for part in np.split(errors, [self._width]))
         reason = "the constraints could not be met" if len(rows) else NOT_STATIONARY
