@@ -13,11 +13,14 @@ from gmsl.solvers.functions import Functions, generic_numbers
 from gmsl.solvers.graph import Floats, Mask
 from gmsl.solvers.problem import Instance
 
+# A larger error is probably that of a distant row. This one loses every argument that the default tolerance could hide.
+MOST_ERROR = 1e-9
 _STEPS = (1, 10, 100)
 
 
 def rows_at_an_edge(functions: Functions, instance: Instance, levels: Floats, residual: float) -> Mask:
     """Of an MCP at a point whose scaled error is `residual`."""
+    residual = min(residual, MOST_ERROR)
     is_inside = (levels > instance.lower) & (levels < instance.upper)
     shift = 10 * lost_share(residual) * is_inside * levels * generic_numbers(len(levels))
     if not _has_lost_argument(functions, instance, levels, shift):

@@ -15,6 +15,7 @@ from gmsl.solvers.calculus.operators import Term
 from gmsl.solvers.calculus.tape import Tape
 from gmsl.solvers.calculus.traversal import children, in_order, varying_nodes
 from gmsl.solvers.determinacy import Determinacy
+from gmsl.solvers.edges import MOST_ERROR
 from gmsl.solvers.functions import Derivative, Functions, generic_numbers
 from gmsl.solvers.graph import Apply, Floats, Gather, Input, Mask, Positions, Vector, concatenate, gather
 from gmsl.solvers.lifting import Lifting
@@ -124,7 +125,7 @@ class Logarithms:
 
     def _is_undecided(self, extended: Instance, levels: Floats, residual: float) -> bool:
         """Whether some v rests on an exp(-v) that is lost in the error, because another row holds g at 0 too."""
-        determinacy = Determinacy(self.functions, extended, levels, residual)
+        determinacy = Determinacy(self.functions, extended, levels, min(residual, MOST_ERROR))
         is_new = np.isin(np.arange(len(determinacy.is_loose)), np.arange(self._stated.width, len(levels)))
         if not determinacy.is_loose[is_new].any():
             return False
