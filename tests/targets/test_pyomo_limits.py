@@ -1,5 +1,7 @@
 """A generated module tells a solution from a point at which the rows hold only in the limit."""
 
+from math import log
+
 import pytest
 from pytest import approx
 from scipy.special import lambertw
@@ -80,3 +82,26 @@ def test_a_root_without_a_slope_is_a_solution(text):
     result = module_of(text).run()
     assert result["status"] == "solved"
     assert result["values"]["x"] == approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("bound", ["49", "inf"])
+@pytest.mark.parametrize("cost", ["1 - log(1 - q / 49)", "1 / (1 - q / 49)"])
+def test_a_demand_for_the_whole_capacity_has_no_price(cost, bound):
+    text = f"var q >= 0, <= {bound}; var p >= 0; eq cost: {cost} >= p perp q; eq market: q >= 49 * SHARE perp p;"
+    assert module_of(text.replace("SHARE", "1")).run()["status"] == "failed"
+    price = module_of(text.replace("SHARE", "0.999999")).run()["values"]["p"]
+    assert price == approx(1 + 6 * log(10) if "log" in cost else 1e6, rel=1e-5)
+
+
+@pytest.mark.parametrize("kkt", [False, True])
+def test_a_pipeline_as_large_as_its_field_is_given_no_rent(kkt):
+    result = module_of(
+        """
+        var q, flow >= 0;
+        maximize surplus: 30 * flow * (2 - flow / 98) - 2 * q - (49 - q) * log(1 - q / 49);
+        eq field: q >= flow dual p;
+        eq pipe: 49 >= flow dual rent;
+        """,
+        kkt=kkt,
+    ).run()
+    assert result["status"] == "failed" or result["values"]["p"] == approx(30)

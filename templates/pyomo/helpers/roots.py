@@ -1,6 +1,7 @@
 """Tells a root from a point that is only far along an asymptote, or at which demand has faded away."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -41,10 +42,22 @@ def newton_steps(jacobian, residuals):
     return steps
 
 
-def is_extreme(operation, argument, value):
+def is_extreme(operation, argument, _exponent, _size, value):
     """Whether a power is so small or large that rounding, or underflow, may wipe out the slopes through it."""
     is_power = operation in (OPERATIONS["exp"], OPERATIONS["^"])
     return is_power & (np.abs(argument) > 1e-9) & (np.abs(np.log(np.abs(value))) > 30)
+
+
+def is_at_edge(operation, argument, exponent, size, _value, share=1e-6):
+    """Whether a logarithm's argument or a divisor all but cancels, as 1 - q / capacity does near capacity."""
+    is_unbounded = (operation in (OPERATIONS["log"], OPERATIONS["log10"])) | (exponent < 0)
+    return is_unbounded & (np.abs(argument) < share * size)
+
+
+def beside_edges(system, x):
+    """The levels in a row with one at an edge, where a change in its last digits may move them far."""
+    pattern = abs(system.jacobian(x))
+    return (pattern @ system.inputs(is_at_edge)) @ pattern > 0
 
 
 def free_slopes(system, x, free, sizes):
@@ -78,14 +91,16 @@ def on_bounds(system, x, paired, sizes):
     side = np.where(bound == system.lower, 1, -1)
     held = paired & (np.abs(x - bound) <= sizes * np.minimum(1e-5, side * system(x) / (system.terms(x) + 1e-300)))
     f = system(np.where(held, bound, x))
-    held = held & (side * f > 0) & np.isfinite(f) | (system.lower == system.upper)
+    is_edge = system.inputs(partial(is_at_edge, share=1e-15))  # Only rounding leaves the rows defined there.
+    held = held & (side * f > 0) & np.isfinite(f) & ~is_edge | (system.lower == system.upper)
     point = np.where(held, bound, x)
     return point if np.isfinite(system(point)).all() else x, ~held
 
 
 def settled(system, first, paired, least):
     """Where undamped Newton steps come to rest, which is `first` itself if they are all tiny."""
-    x, is_curved, moves = first, system.inputs(lambda *_: True), []
+    x, is_beside, moves = first, beside_edges(system, first), []
+    is_curved = system.inputs(lambda *_: True) | is_beside
     while len(moves) < 60 and (len(moves) < 12 or moves[-1] <= 0.7 * max(moves[-12:-6])):
         sizes = np.maximum(np.abs(x), least)
         point, free = on_bounds(system, x, paired, sizes)
@@ -99,6 +114,8 @@ def settled(system, first, paired, least):
         ahead = ahead if np.isfinite(system(ahead)).all() else point + 0.99 * (ahead - point)
         moves.append((np.abs(ahead - point) - 1e-6 * sizes - 10 * np.abs(doubt))[is_curved].max(initial=0))
         if not moves[-1] and ((len(moves) > 2 and not any(moves[-3:])) or ahead[point != 0].all()):
+            if (is_beside & (np.abs(doubt) > 1e-4 * sizes)).any():
+                raise RunsOff(is_beside * np.abs(doubt) / sizes)
             check_anchored(system, point, free, sizes, is_curved * doubt / sizes)
             return x if any(moves) else first
         x = ahead

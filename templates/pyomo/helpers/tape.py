@@ -141,10 +141,11 @@ class Functions:
         return total
 
     def inputs(self, is_marked):
-        """Which variables feed a term that `is_marked(operation, first argument, value)` picks out."""
+        """Which variables feed a term that `is_marked(operation, a, b, size of a's terms, value)` picks out."""
         marks = np.zeros(len(self.values))
         for terms, operation, a, b in reversed(self.layers):
-            marked = (marks[terms] > 0) | is_marked(operation, a @ self.values, self.values[terms])
+            arguments = a @ self.values, b @ self.values, abs(a) @ np.abs(self.values)
+            marked = (marks[terms] > 0) | is_marked(operation, *arguments, self.values[terms])
             marks += marked @ (abs(a) + abs(b))
         return marks[self.columns] > 0
 
