@@ -106,3 +106,23 @@ def test_an_infinite_capacity_beside_one_that_is_reached():
         solve main;
     """)["values"]
     assert levels(values, "q") == approx([49, 200])
+
+
+@pytest.mark.parametrize("golombek, charge", [(0.1, 10), (0.5, 30), (1, 100), (10, 20)])
+def test_a_peak_pays_for_the_capacity_that_it_all_but_fills(golombek, charge):
+    """With v = -log(1 - q / K), a price is 20 + g v, and the sum of g (v - 1 + exp(-v)) must pay the charge."""
+    values = solve_text(f"""
+        set s = 1..4;
+        param choke[s] = {{1: 115, 2: 125, 3: 250, 4: 70}};
+        model firm {{
+          var q[s], added >= 0;
+          let K = 2.5 + added;
+          let curved[s] = {golombek} * (K - q[s]) * log(1 - q[s] / K);
+          maximize profit: sum(s, (p[s] - 20 - {golombek}) * q[s] - curved[s]) - {charge} * added;
+        }}
+        model market {{ var p[s] >= 0; eq demand[s]: q[s] >= (choke[s] - p[s]) / 0.77 perp p[s]; }}
+        solve firm + market;
+    """)["values"]
+    v = (levels(values, "p") - 20) / golombek
+    assert golombek * (v - 1 + np.exp(-v)).sum() == approx(charge)
+    assert np.array([115, 125, 250, 70]) - levels(values, "p") == approx(0.77 * values["K"] * (1 - np.exp(-v)))

@@ -71,6 +71,9 @@ class Strategy:
             yield from self._balanced_runs(walled)
         is_settled = yield from conflict(plain, watch, is_brief=True)
         nearest = walled.select(self._best.levels)
+        if restated := self._lifted(MARGIN):  # A capacity under a logarithm may have run off to infinity.
+            results = _from_balanced_ratios(_walled(restated[1]), restated[1].sloped_start(), watch)
+            yield from (self._restored(restated, result) for result in results)
         yield from _from_balanced_ratios(walled, x, watch)
         yield from _with_fresh_scales(walled, nearest, 6, lambda now, at: InteriorPoint(now, watch).solve(at, 0.1, 60))
         runs = 32 if self._is_small else 16
