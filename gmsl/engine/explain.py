@@ -8,7 +8,7 @@ from gmsl.diagnostics import Diagnostic, Span
 from gmsl.engine.assemble import GroundModel
 from gmsl.engine.wellposed import dropped, listed, violations
 from gmsl.solvers.problem import Instance, Outcome
-from gmsl.solvers.watch import AT_AN_EDGE, NOT_STATIONARY, ONLY_IN_THE_LIMIT, TIME_IS_UP
+from gmsl.solvers.watch import AT_AN_EDGE, BEYOND_A_DOMAIN, NOT_STATIONARY, ONLY_IN_THE_LIMIT, TIME_IS_UP
 
 _MOST_ROWS = 10
 _UNEQUAL = 1e-6  # A smaller gap in an equality is taken for rounding.
@@ -42,6 +42,10 @@ def failure(model: GroundModel, title: str, span: Span | None, instance: Instanc
         head = f"The solve of model '{title}' failed{reason}."
         hint = "A function nears what is asked of it, but never gets there. Check its data, or add a bound."
         lines += [f"Without limit: {listed(columns, model.column_name, _MOST_ROWS)}"]
+    elif outcome.reason == BEYOND_A_DOMAIN:
+        head = f"The solve of model '{title}' failed{reason}."
+        hint = "Add bounds that keep each logarithm's argument positive, and check that the constraints allow that."
+        lines += [f"In a negative argument: {listed(columns, with_level, _MOST_ROWS)}"]
     elif outcome.reason == AT_AN_EDGE:
         head = f"The solve of model '{title}' failed{reason}."
         hint = "Other rows hold a level there, as a demand that equals a capacity does. Leave a little slack."

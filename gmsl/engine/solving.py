@@ -12,6 +12,7 @@ from gmsl.engine.assemble import GroundModel
 from gmsl.engine.closure import false_equilibrium, flawed_data
 from gmsl.engine.evaluate import Evaluator
 from gmsl.engine.frames import Frame
+from gmsl.engine.goals import Goals
 from gmsl.engine.ground import Block
 from gmsl.engine.tables import Table, Tuples
 from gmsl.engine.team import solve_from_team_optimum
@@ -39,6 +40,7 @@ class Solving:
         self._store = evaluator.store
         self._options = options
         self._models: dict[str, GroundModel] = {}
+        self._goals: dict[str, Goals] = {}
         self._solutions: dict[str, tuple[GroundModel, Outcome]] = {}
         self._neighbours: dict[str, tuple[GroundModel, Outcome]] = {}
         self.groundings = 0
@@ -117,7 +119,10 @@ class Solving:
     def _outcome(self, solve: ir.Solve, model: GroundModel, instance: Instance, options: Options) -> Outcome:
         name, started = model.formulation.name, time.perf_counter()
         is_first = name not in self._solutions
-        outcome = None
+        if name not in self._goals or self._goals[name].conditions is not model:
+            self._goals[name] = Goals(solve, model, self._evaluator)
+        goals, outcome = self._goals[name], None
+        instance = goals.within_domain(instance)
         if is_first and name in self._neighbours and self._neighbours[name][0] is model:
             neighbour = self._neighbours[name][1]
             # A variable that nothing determines keeps its own level, as it would in a run of its own.
@@ -126,6 +131,7 @@ class Solving:
             outcome = model.solver.solve(replace(instance, start=start, multipliers=neighbour.multipliers), options)
         if outcome is None or outcome.status != "solved":
             outcome = model.solver.solve(instance, options.after(time.perf_counter() - started))
+        outcome = goals.judged(instance, outcome)
         if outcome.status == "failed":
             later = options.after(time.perf_counter() - started)
             if second := solve_from_team_optimum(solve, model, instance, self._evaluator, later):

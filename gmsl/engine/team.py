@@ -13,7 +13,7 @@ from gmsl import ir
 from gmsl.diagnostics import ModelError
 from gmsl.engine.assemble import GroundModel
 from gmsl.engine.evaluate import Evaluator
-from gmsl.passes.terms import total
+from gmsl.engine.goals import joint_objective
 from gmsl.solvers.graph import Positions
 from gmsl.solvers.problem import Instance, Options, Outcome
 
@@ -61,11 +61,5 @@ def _team(solve: ir.Solve, conditions: ir.Formulation, program: ir.Program) -> i
             return None
     if not variables or conditions.objective:
         return None
-    costs = []
-    for name, sense in solve.goals:
-        domain = program.domain(name)
-        value: ir.Expr = ir.Ref(name, domain.indices)
-        value = ir.Reduce("sum", domain, value) if domain.indices else value
-        costs.append(-value if sense == "maximize" else value)
-    objective = ir.Objective(conditions.name, ir.Domain(), total(costs), "minimize")
+    objective = joint_objective(solve, conditions.name, program)
     return ir.Formulation(conditions.name, objective, tuple(constraints), tuple(variables), ())

@@ -13,6 +13,7 @@ from gmsl.passes.blocks import Economy
 from gmsl.passes.differentiate import Calculus
 from gmsl.passes.kkt import Stationarity, constraint_pair, marginal_sign
 from gmsl.passes.layout import Version, Versions
+from gmsl.passes.logarithms import domain_check
 from gmsl.passes.markets import Markets
 from gmsl.passes.naming import Names
 from gmsl.passes.numeraire import PriceLevel
@@ -76,7 +77,9 @@ class Composer:
         if solve.mode == "evaluate":
             return [*self._clear_of_loops(before), plain]
         hold, release = self._hold_price_level(problem)
-        after = [*release, *self._restore_marginals(problem, every_marginal)]
+        derived = [part.content.objective for part in problem.parts if part.is_derived and part.content.objective]
+        checks = [domain_check(objective, self._program, solve.mode == "try") for objective in derived]
+        after = [*release, *self._restore_marginals(problem, every_marginal), *filter(None, checks)]
         return [*self._clear_of_loops([*before, *hold]), plain, *self._clear_of_loops(after)]
 
     def scratch_parameters(self) -> list[ir.Parameter]:

@@ -136,6 +136,10 @@ class Functions:
         pattern = self.lifted_jacobian.pattern
         return _reach(columns, pattern.columns, pattern.rows, self.height, pattern)
 
+    def columns_of_guards(self, guards: Mask) -> Mask:
+        pattern = self.guard_jacobian.pattern
+        return _reach(guards, pattern.rows, pattern.columns, self.width, pattern)
+
     def incidence(self, instance: Instance, is_live: Mask | None = None) -> Incidence:
         """Only live rows use a column; by default, all that are not dropped."""
         is_live = ~self.dropped_rows(instance) if is_live is None else is_live

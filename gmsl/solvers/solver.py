@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gmsl.solvers.functions import Functions
-from gmsl.solvers.graph import Floats
+from gmsl.solvers.graph import Floats, Positions
 from gmsl.solvers.problem import Incidence, Instance, Options, Outcome, ProblemClass, System
 from gmsl.solvers.verification import Verifier
 from gmsl.solvers.watch import Watch
@@ -71,6 +71,20 @@ class Solver:
         violations = Verifier(self._functions, instance).violations(levels)
         is_undefined = np.isnan(self.row_values(instance, levels)) & ~self._functions.dropped_rows(instance)
         return np.where(is_undefined, np.nan, violations)
+
+    def beyond_domains(self, instance: Instance, levels: Floats) -> Positions:
+        """The free columns in the negative arguments of logarithms and roots."""
+        is_negative = self._functions.rows_and_guards(instance.inputs, levels)[1] < 0
+        if not is_negative.any():
+            return np.zeros(0, np.intp)
+        is_used = self._functions.columns_of_guards(is_negative)
+        return np.flatnonzero(is_used & (instance.lower != instance.upper))
+
+    def defined_start(self, instance: Instance) -> Floats | None:
+        from gmsl.solvers.starts import defined_start
+
+        with np.errstate(all="ignore"):
+            return defined_start(self._functions, instance, ~self._functions.dropped_rows(instance))
 
     def solve(self, instance: Instance, options: Options) -> Outcome:
         watch = Watch(options)

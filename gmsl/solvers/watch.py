@@ -15,6 +15,7 @@ from gmsl.solvers.problem import Options, Status
 TIME_IS_UP = "the time limit was reached"
 NOT_STATIONARY = "the conditions for an optimum could not be met"
 ONLY_IN_THE_LIMIT = "its conditions were met only in the limit, as some levels grow without end"
+BEYOND_A_DOMAIN = "its first-order conditions were met only where an objective is undefined"
 AT_AN_EDGE = "its conditions were met only where a logarithm's argument or a divisor is 0"
 
 

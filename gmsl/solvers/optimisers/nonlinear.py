@@ -69,7 +69,8 @@ class Nonlinear:
     def _by_conditions(self, programme: Programme, stops: list[Stop], watch: Watch) -> Answer | None:
         """Ipopt is blind to terms far below the objective's largest, such as a plan's late years. Their rows are not.
 
-        Any stationary point meets the conditions, so one that is worse than where Ipopt stopped is no answer.
+        Any stationary point meets the conditions, so one that is worse than where Ipopt stopped is no answer. Nor is
+        one beyond a logarithm's domain, where the slope exists and the objective does not.
         """
         feasible = [stop for stop in stops if self._is_feasible(programme, stop, watch)]
         reached = min((self.objective(programme, stop.levels) for stop in feasible), default=np.inf)
@@ -80,7 +81,8 @@ class Nonlinear:
                 Answer("failed", found.levels[: self._functions.width], reason=TIME_IS_UP) if watch.must_stop else None
             )
         answer = self._conditions.answer(instance, found.levels, found.residual, watch)
-        return None if _is_worse(self.objective(programme, answer.levels), reached) else answer
+        value = self.objective(programme, answer.levels)
+        return answer if np.isfinite(value) and not _is_worse(value, reached) else None
 
     def _runs(self, programme: Programme, watch: Watch) -> Iterator[Stop]:
         yield self.run(programme, watch, "relaxed")
@@ -104,6 +106,8 @@ class Nonlinear:
         near = programme.starting_at(stop.levels, stop.multipliers)
         is_near = stop.status not in ("Infeasible_Problem_Detected", "Diverging_Iterates")
         answer = self._conditions.verified(near, watch, _EXACT, is_thorough=is_near)
+        if answer.status == "solved" and not np.isfinite(self.objective(programme, answer.levels)):
+            return Answer("failed", stop.levels, reason=NOT_STATIONARY)
         if answer.status == "solved" and stop.status != "Solve_Succeeded" and self._is_feasible(programme, stop, watch):
             # Newton's method is as content with a maximum as with a minimum.
             before, after = (self.objective(programme, levels) for levels in (stop.levels, answer.levels))
