@@ -24,6 +24,7 @@ Branch = NDArray[np.int8]  # By pair: -1 at the lower bound, 0 between, 1 at the
 
 _SLACKS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10)
 _MOST_SWITCHES = 200
+_NEARBY = 1e-2
 
 
 class Mpec:
@@ -145,9 +146,19 @@ class Mpec:
                 if other.status == "unbounded" or (other.status == "solved" and self._improves(outer, other, answer)):
                     answer, branch = other, neighbour
                     break
+                if other.status == "failed" and self._improves_nearby(outer, neighbour, answer, watch):
+                    return replace(answer, status="failed")
             else:
                 break
         return answer
+
+    def _improves_nearby(self, outer: Programme, branch: Branch, answer: Answer, watch: Watch) -> bool:
+        """A branch that cannot be solved to its end may still show, within a small box, that `answer` is no optimum."""
+        programme, levels = self._on_branch(outer.starting_at(answer.levels), branch), answer.levels
+        instance, room = programme.instance, _NEARBY * np.maximum(np.abs(levels), 1.0)
+        lower, upper = (np.clip(levels + side * room, instance.lower, instance.upper) for side in (-1, 1))
+        near = self._smooth.solve(replace(programme, instance=replace(instance, lower=lower, upper=upper)), watch)
+        return near.status == "solved" and self._improves(outer, near, answer)
 
     def _neighbours(self, instance: Instance, branch: Branch, answer: Answer) -> Iterator[Branch]:
         """Switches pairs with both sides at 0 whose multiplier says that the side which is held would like to move."""
