@@ -40,32 +40,50 @@ class Terms:
 
 
 class Determinacy:
-    """An MCP at a point whose scaled error is `residual`."""
+    """An MCP at a point whose scaled error is `residual`.
 
-    def __init__(self, functions: Functions, instance: Instance, levels: Floats, residual: float) -> None:
+    A row with an entry that `is_steep` counts even if only the nearness of a bound excuses it, but then by that entry
+    alone: it still says that the level is at the edge of its domain.
+    """
+
+    def __init__(
+        self, functions: Functions, instance: Instance, levels: Floats, residual: float, is_steep: Mask | None = None
+    ) -> None:
         self._functions, share, pattern = functions, lost_share(residual), functions.lifted_jacobian.pattern
         self.terms = terms = Terms(functions, instance.inputs, levels)
-        self.is_equation = is_equation = (np.abs(terms.values) <= share * terms.row_sizes) & ~functions.dropped_rows(
-            instance
-        )
+        is_equation, self._is_felt = np.abs(terms.values) <= share * terms.row_sizes, terms.exceed(share)
+        if is_steep is not None:
+            is_off = np.abs(terms.values) > 0.01 * share * terms.row_sizes
+            is_excused = np.isin(pattern.rows, pattern.rows[is_steep]) & np.isin(pattern.rows, np.flatnonzero(is_off))
+            self._is_felt = np.where(is_excused, is_steep, self._is_felt)
+            is_equation[pattern.rows[is_steep]] = True
+        self._is_equation = is_equation = is_equation & ~functions.dropped_rows(instance)
         self._is_unknown = is_unknown = (levels != instance.lower) & (levels != instance.upper) & (levels != 0)
         is_unknown[functions.paired_columns] &= is_equation[functions.paired_rows]
         self.is_live = padded(functions, is_equation)[pattern.rows] & padded(functions, is_unknown)[pattern.columns]
-        self._is_felt = terms.exceed(share)
 
     @cached_property
     def is_loose(self) -> Mask:
         """The columns and lifted sums that are not determined without the lost terms; none if no term is lost."""
         if self._is_felt[self.is_live].all():
             return np.zeros(self._functions.lifted_jacobian.shape[1], np.bool_)
-        return undetermined(self._functions, self._is_felt, self.is_equation, self._is_unknown)
+        return undetermined(self._functions, self._is_felt, self._is_equation, self._is_unknown)
 
     def decided_by(self, entries: Mask) -> Mask:
         """The loose ones that these entries would determine. The others are not unique, as an idle plant's rent is."""
         if not self.is_loose.any():
             return self.is_loose
         counts = self._is_felt | entries
-        return self.is_loose & ~undetermined(self._functions, counts, self.is_equation, self._is_unknown)
+        return self.is_loose & ~undetermined(self._functions, counts, self._is_equation, self._is_unknown)
+
+    def resting_on(self, entries: Mask) -> Mask:
+        """The columns and lifted sums that the rows would not determine without the lost ones among these entries."""
+        is_lost, exists = entries & ~self._is_felt, entries | (self.terms.slopes > 0)
+        without, with_all = (
+            undetermined(self._functions, counts, self._is_equation, self._is_unknown)
+            for counts in (exists & ~is_lost, exists)
+        )
+        return without & ~with_all
 
 
 def slope_sizes(functions: Functions, inputs: Inputs, levels: Floats) -> Floats:

@@ -25,14 +25,14 @@ def rows_at_an_edge(functions: Functions, instance: Instance, levels: Floats, re
     shift = 10 * lost_share(residual) * is_inside * levels * generic_numbers(len(levels))
     if not _has_lost_argument(functions, instance, levels, shift):
         return np.zeros(functions.height, np.bool_)
-    is_steep = _steep_rows(functions, instance, levels, shift)
-    is_steep[functions.paired_rows] &= is_inside[functions.paired_columns]
-    if not is_steep.any():
-        return is_steep
-    determinacy = Determinacy(functions, instance, levels, residual)
+    is_steep, rows = _steep_entries(functions, instance, levels, shift), functions.lifted_jacobian.pattern.rows
+    is_edge = np.isin(np.arange(functions.height), rows[is_steep])
+    is_edge[functions.paired_rows] &= is_inside[functions.paired_columns]
+    if not is_edge.any():
+        return is_edge
+    determinacy = Determinacy(functions, instance, levels, residual, is_steep & np.isin(rows, np.flatnonzero(is_edge)))
     is_open = determinacy.decided_by(determinacy.terms.slopes > 0)
-    # A bound that is only near excuses nothing, since it may be the edge itself.
-    return is_steep & (~determinacy.is_equation | functions.rows_with(is_open[: len(levels)]))
+    return is_edge & functions.rows_with(is_open[: len(levels)])
 
 
 def _has_lost_argument(functions: Functions, instance: Instance, levels: Floats, shift: Floats) -> bool:
@@ -43,12 +43,12 @@ def _has_lost_argument(functions: Functions, instance: Instance, levels: Floats,
     return bool((np.abs(near - here) > np.abs(here))[here != 0].any())
 
 
-def _steep_rows(functions: Functions, instance: Instance, levels: Floats, shift: Floats) -> Mask:
-    """Those whose slopes fall about as fast as the distance grows. A root's fall more slowly, and its value is sure."""
+def _steep_entries(functions: Functions, instance: Instance, levels: Floats, shift: Floats) -> Mask:
+    """Slopes that fall about as fast as the distance grows. A root's fall more slowly, and its value is sure."""
     sizes = [
         Terms(functions, instance.inputs, levels + sign * steps * shift).sizes
         for sign, steps in product((-1, 1), _STEPS)
     ]
     near, middle, far = np.reshape(sizes, (2, len(_STEPS), -1)).swapaxes(0, 1)
     is_falling = (near - middle > np.maximum(5 * (middle - far), 0.01 * near)) & (middle > far)
-    return np.isin(np.arange(functions.height), functions.lifted_jacobian.pattern.rows[is_falling.any(axis=0)])
+    return np.asarray(is_falling.any(axis=0))

@@ -43,7 +43,7 @@ class Verifier:
         self._functions, self._instance, self._far = functions, instance, far
         self._is_dropped = functions.dropped_rows(instance)
         self._column_sizes: Floats | None = None
-        self.seeks_asymptotes = functions.system.objective is None
+        self.seeks_asymptotes = self.seeks_edges = functions.system.objective is None
 
     def errors(self, levels: Floats) -> Floats:
         """Each row's scaled violation; infinite where it is undefined, and far if it holds only in a limit."""
@@ -51,7 +51,9 @@ class Verifier:
         worst = errors.max(initial=0.0)
         if not (worst <= self._far and self.seeks_asymptotes):
             return errors
-        is_unsure = rows_at_an_edge(self._functions, self._instance, levels, worst)
+        is_unsure = np.zeros(len(errors), np.bool_)
+        if self.seeks_edges:
+            is_unsure = rows_at_an_edge(self._functions, self._instance, levels, worst)
         if (is_runaway := self._runaways(levels, worst)).any():
             is_unsure |= self._functions.rows_with(is_runaway) & ~self._is_dropped
         return np.where(is_unsure, 2 * self._far, errors)
@@ -59,7 +61,7 @@ class Verifier:
     def edge_rows(self, levels: Floats) -> Positions:
         """The rows that hold only because they are too steep to say anything of a level."""
         worst = self.row_errors(levels).max(initial=0.0)
-        is_near = worst <= _FAR and self.seeks_asymptotes
+        is_near = worst <= _FAR and self.seeks_edges
         return np.flatnonzero(rows_at_an_edge(self._functions, self._instance, levels, worst) if is_near else [])
 
     def runaways(self, levels: Floats) -> Positions:

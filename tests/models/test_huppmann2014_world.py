@@ -72,6 +72,20 @@ def test_a_large_world_in_which_routes_nearly_tie_ends_without_stalling(tmp_path
     assert record["iterations"] < 45
 
 
+def test_fields_that_run_at_capacity_to_the_last_digits_are_no_reason_to_refuse(tmp_path):
+    """Flows that are not unique make the pattern suggest that those fields' prices are open. Demand sets them."""
+    generate(tmp_path, "--regions", "7", "--fuels", "3", "--periods", "2", "--seasons", "3", "--seed", "5")
+    world = tmp_path / "world.gmsl"
+    world.write_text(
+        world.read_text().replace("solve multimod;", "gol[y, s, n, e] = 0.03 * gol[y, s, n, e]; solve multimod;")
+    )
+    values = solve_file(world, "--show", "qP,available")["values"]
+    output, capacity = (
+        values[name]["2010"]["season_3"]["middle_east"]["middle_east"]["gas"] for name in ("qP", "available")
+    )
+    assert output == pytest.approx(capacity, rel=1e-8)
+
+
 def test_calibration_reaches_the_reference_demand(tmp_path):
     generate(tmp_path, "--regions", "3", "--fuels", "5", "--periods", "1")
     result = solve_file(tmp_path / "world.gmsl", "--scenario", "calibrate", "--show", "consumption")

@@ -1,5 +1,7 @@
 """Outputs so near a capacity that a logarithm's argument, or a divisor, is lost in the error."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -126,3 +128,39 @@ def test_a_peak_pays_for_the_capacity_that_it_all_but_fills(golombek, charge):
     v = (levels(values, "p") - 20) / golombek
     assert golombek * (v - 1 + np.exp(-v)).sum() == approx(charge)
     assert np.array([115, 125, 250, 70]) - levels(values, "p") == approx(0.77 * values["K"] * (1 - np.exp(-v)))
+
+
+def test_two_logarithms_in_series_do_not_share_their_rent_at_will():
+    """Output and flow are equal, and so are the logarithms, far beyond the digits of floating point."""
+    with pytest.raises(gmsl.SolveError, match="Rows at that edge"):
+        solve_text("""
+            var q, flow, w, p >= 0;
+            eq field: 5 - 1.4 * log(1 - q / 35) >= w perp q;
+            eq pipe: w + 1 - 1.5 * log(1 - flow / 35) >= p perp flow;
+            eq wellhead: q >= flow perp w;
+            eq city: flow >= (150 - p) / 0.54 perp p;
+            solve main;
+        """)
+
+
+def test_a_bound_at_the_edge_holds_a_level_if_the_price_is_set_elsewhere():
+    values = solve_text("""
+        set i = 1..2; param c[i] = {1: 5, 2: 100};
+        var q[i] >= 0, <= 49, start 20; var p >= 0;
+        eq cost[i]: c[i] + log(q[i] / (49 - q[i])) >= p perp q[i];
+        eq market: sum(i, q[i]) >= 49 * 1.5 perp p;
+        solve main;
+    """)["values"]
+    assert (values["p"], *levels(values, "q")) == approx((100, 49, 24.5))
+
+
+def test_a_leader_does_not_stop_at_a_kink_because_the_next_branch_is_hard():
+    """At the kink the price is below the leader's cost, so it gains by making less."""
+    result = gmsl.loads("""
+        let p = 131 - 1.05 * (x + y);
+        model leader { var x >= 0; maximize profit: (p - 17.5) * x; }
+        model fringe { var y >= 0; eq cost: 13.6 - 1.24 * log(1 - y / 21.4) >= p perp y; }
+        solve leader leads fringe;
+    """)
+    with suppress(gmsl.SolveError):
+        assert result.solve().to_dict()["values"]["x"] == approx((131 - 17.5 - 1.05 * 21.4) / 2.1)

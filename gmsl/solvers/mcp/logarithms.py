@@ -77,12 +77,13 @@ class Logarithms:
         return -column if node.operator == "log" else column * (-1 / np.log(10)), row
 
     def extended(self, instance: Instance, margin: float = MARGIN) -> Instance:
-        """The column of a logarithm that no live row uses is fixed, which drops its row."""
+        """The column of a logarithm that no live row uses is fixed, which drops its row. Wider margins are unequal."""
         lifting, origin = self._lifting, replace(instance, start=np.clip(0.0, instance.lower, instance.upper))
         arguments = lifting.new_rows(instance) + 1
         ceilings = _HEADROOM * np.fmax(arguments, lifting.new_rows(origin) + 1)
         ceilings = np.where((ceilings > 0) & (ceilings < np.inf), ceilings, _HEADROOM)
-        instance = replace(instance, inputs={**instance.inputs, self._margins: margin * ceilings})
+        shares = margin if margin == MARGIN else margin * (0.5 + generic_numbers(len(ceilings)))[self._originals]
+        instance = replace(instance, inputs={**instance.inputs, self._margins: shares * ceilings})
         lower = -np.log(ceilings)
         start = np.where(arguments > 0, -np.log(arguments), lower)
         free = lifting.extend(instance, lower, np.full(len(lower), np.inf), start)
@@ -120,14 +121,17 @@ class Logarithms:
         is_tied = (np.abs(gaps) <= extended.inputs[self._margins]) | is_fixed
         if not is_tied.all() or not np.array_equal(arguments, arguments[self._originals], equal_nan=True):
             return np.inf
-        residual = Verifier(self.functions, extended).residual(levels)
-        return np.inf if self._is_undecided(extended, levels, residual) else residual
+        verifier = Verifier(self.functions, extended)
+        verifier.seeks_edges = False
+        return verifier.residual(levels)
 
-    def _is_undecided(self, extended: Instance, levels: Floats, residual: float) -> bool:
-        """Whether some v rests on an exp(-v) that is lost in the error, because another row holds g at 0 too."""
-        determinacy = Determinacy(self.functions, extended, levels, min(residual, MOST_ERROR))
-        is_new = np.isin(np.arange(len(determinacy.is_loose)), np.arange(self._stated.width, len(levels)))
-        if not determinacy.is_loose[is_new].any():
-            return False
-        exists = (determinacy.terms.slopes > 0) | is_new[self.functions.lifted_jacobian.pattern.columns]
-        return bool(determinacy.decided_by(exists)[is_new].any())
+    def suspects(self, instance: Instance, levels: Floats, residual: float) -> Positions:
+        """The columns v on whose lost exp(-v) a stated level may rest, as when another row holds g at 0 too."""
+        extended = self.extended(instance)
+        residual, pattern = min(max(residual, MARGIN), MOST_ERROR), self.functions.lifted_jacobian.pattern
+        is_new = (pattern.columns >= self._stated.width) & (pattern.columns < len(levels))
+        is_open = Determinacy(self.functions, extended, levels, residual).resting_on(
+            is_new & (pattern.rows >= self._stated.height) & (pattern.rows < self.functions.height)
+        )
+        stated, new = np.split(is_open[: len(levels)], [self._stated.width])
+        return self._stated.width + np.flatnonzero(new & stated.any())

@@ -73,6 +73,13 @@ def polish(problem: Square, x: Floats, watch: Watch, patience: int = 2) -> Resul
     return _tidied(problem, best_x, best, watch.tolerance)
 
 
+def response(problem: Square, x: Floats, change: Floats) -> Floats:
+    """How a solution moves, to first order, if its rows change so. It is vast if the active set cannot absorb that."""
+    slopes, is_held = problem.slopes(x), (x == problem.lower) | (x == problem.upper)
+    solve = slopes.factor(np.where(is_held, 1.0, _REGULARISATION), np.where(is_held, 0.0, 1.0 / slopes.reach))
+    return solve(np.where(is_held, 0.0, -change / slopes.reach)) if solve else np.full(len(x), np.inf)
+
+
 def _step(problem: Square, point: Point, slopes: Slopes) -> Point | None:
     """Regularisation holds back levels far above their scale. That stops them running away, but also settling."""
     sizes = np.abs(point.x)

@@ -11,7 +11,7 @@ from gmsl.solvers.mcp.homotopy import Homotopy
 from gmsl.solvers.mcp.interior import InteriorPoint
 from gmsl.solvers.mcp.logarithms import MARGIN, Logarithms
 from gmsl.solvers.mcp.narrowing import Narrowing
-from gmsl.solvers.mcp.polish import Result, better, polish
+from gmsl.solvers.mcp.polish import Result, better, polish, response
 from gmsl.solvers.mcp.ratios import by_ratios
 from gmsl.solvers.mcp.semismooth import semismooth_newton
 from gmsl.solvers.mcp.square import Square
@@ -20,7 +20,8 @@ from gmsl.solvers.watch import Answer, Watch
 
 _LARGE = 2000  # Unknowns from which a factorisation is too dear to spend on long shots.
 _MOST_OPTIONAL_FILL = 1e8  # Entries of the factors, where another method could do without them.
-_WIDE_MARGINS = (1e-3, 3e-2)
+_PROBING_MARGIN, _WIDE_MARGINS = 1e-7, (1e-3, 3e-2)
+_MOST_MOVE = 0.1  # Of a logarithm, at the probing margin.
 
 Restated: TypeAlias = tuple[Logarithms, Square]
 
@@ -141,9 +142,24 @@ class Strategy:
         # With q within 1e-11 of capacity, no floating-point q gives log(1 - q / capacity) to the tolerance.
         if result.residual <= tolerance and best.residual < np.inf:
             residual = logarithms.residual(self._plain.instance, result.levels)
-            if residual <= tolerance:
+            if residual <= tolerance and self._is_decided(logarithms, Result(result.levels, residual)):
                 return Result(best.levels, residual)
         return refined(problem, self._watch, is_thorough=False) if best.residual < 1e-2 else best
+
+    def _is_decided(self, logarithms: Logarithms, result: Result) -> bool:
+        """The pattern suspects too many in a degenerate model. A wider margin barely moves those that are sound."""
+        suspects = logarithms.suspects(self._plain.instance, result.levels, result.residual)
+        if not len(suspects):
+            return True
+        narrow, wide = self._lifted(MARGIN), self._lifted(_PROBING_MARGIN)
+        if narrow is None or wide is None:
+            return False
+        x = wide[1].select(result.levels)
+        problem = _by_data(wide[1], x)
+        change = (wide[1].evaluate(x).values - narrow[1].evaluate(x).values) / problem.row_scales
+        step = response(problem, x / problem.column_scales, change)
+        moved = problem.levels(x / problem.column_scales + step)
+        return bool((np.abs(moved - result.levels)[suspects] < _MOST_MOVE).all())
 
 
 def refined(problem: Square, watch: Watch, is_thorough: bool) -> Result:
