@@ -13,7 +13,6 @@ from gmsl.diagnostics import ModelError
 from gmsl.engine.assemble import GroundModel
 from gmsl.engine.evaluate import Evaluator
 from gmsl.passes.terms import total
-from gmsl.solvers.graph import Floats, Positions
 from gmsl.solvers.problem import Instance, Outcome
 from gmsl.solvers.watch import BEYOND_A_DOMAIN
 
@@ -41,31 +40,29 @@ class Goals:
             self._formulation = ir.Formulation(name, objective, (), conditions.formulation.variables, ())
 
     def within_domain(self, instance: Instance) -> Instance:
-        """The conditions' poles then keep most steps on that side."""
-        model = self._current()
-        if model is None or not len(self._beyond(model, instance, instance.start)):
+        """Takes up the data of this solve, and moves its start. The conditions' poles keep most steps on that side."""
+        self._refresh()
+        if self._model is None:
             return instance
-        start = model.solver.defined_start(self._own(model, instance))
+        own = replace(instance, inputs=self._model.instance().inputs, multipliers=np.zeros(0))
+        self._own, solver = own, self._model.solver
+        start = solver.defined_start(own) if len(solver.beyond_domains(own, own.start)) else None
         return instance if start is None else replace(instance, start=start)
 
-    def judged(self, instance: Instance, outcome: Outcome) -> Outcome:
-        model = self._current() if outcome.status == "solved" else None
-        if model is None or not len(columns := self._beyond(model, instance, outcome.levels)):
+    def judged(self, outcome: Outcome) -> Outcome:
+        """Of the solve that `within_domain` prepared."""
+        if self._model is None or outcome.status != "solved":
+            return outcome
+        columns = self._model.solver.beyond_domains(self._own, outcome.levels)
+        if not len(columns):
             return outcome
         return replace(outcome, status="failed", reason=BEYOND_A_DOMAIN, culprit_columns=columns)
 
-    def _current(self) -> GroundModel | None:
+    def _refresh(self) -> None:
         model, self._model = self._model, None
         if self._formulation:
             with suppress(ModelError):  # The objectives may need data that their derivatives do not.
                 self._model = model if model and model.refresh() else GroundModel(self._evaluator, self._formulation)
-        return self._model
-
-    def _own(self, model: GroundModel, instance: Instance) -> Instance:
-        return replace(instance, inputs=model.instance().inputs, multipliers=np.zeros(0))
-
-    def _beyond(self, model: GroundModel, instance: Instance, levels: Floats) -> Positions:
-        return model.solver.beyond_domains(self._own(model, instance), levels)
 
 
 def _has_logarithm(names: list[str], program: ir.Program) -> bool:

@@ -131,7 +131,7 @@ class Solving:
             outcome = model.solver.solve(replace(instance, start=start, multipliers=neighbour.multipliers), options)
         if outcome is None or outcome.status != "solved":
             outcome = model.solver.solve(instance, options.after(time.perf_counter() - started))
-        outcome = goals.judged(instance, outcome)
+        outcome = goals.judged(outcome)
         if outcome.status == "failed":
             later = options.after(time.perf_counter() - started)
             if second := solve_from_team_optimum(solve, model, instance, self._evaluator, later):

@@ -28,11 +28,8 @@ class Asymptotes:
         is_free, nothing = instance.lower != instance.upper, np.zeros(len(levels), np.bool_)
         if functions.degrees(is_free)[1] < NONLINEAR:
             return nothing
-        determinacy, pattern = (
-            Determinacy(functions, instance, levels, self._residual),
-            functions.lifted_jacobian.pattern,
-        )
-        here, is_loose = determinacy.terms, determinacy.is_loose
+        determinacy = Determinacy(functions, instance, levels, self._residual)
+        here, is_loose, pattern = determinacy.terms, determinacy.is_loose, functions.lifted_jacobian.pattern
         if not is_loose.any():
             return nothing
         lowest = np.where(is_loose[: len(levels)], self._without_noise.clip(-_LOWEST, _LOWEST), self._without_noise)

@@ -55,25 +55,24 @@ class Strategy:
         if layout.column_scales is not None and (self._is_small or self._start_gives_sizes):
             warm = plain.scaled(layout.column_scales, x)
             yield polish(warm, x / warm.column_scales, watch, patience=1)
-        x = plain.sloped_start()
-        walled = plain.with_walls(x)
+        walled, x = _walled(plain)
         # After a polish has failed on something like an LP, the basis has changed, which stalls semismooth Newton too.
         is_interior_first = not self._start_gives_sizes and (was_solved or not self._is_small)
         if is_interior_first:
-            yield from self._balanced_runs(walled)
+            yield from self._balanced_runs(walled, x)
         by_start = _by_start(walled, x)
         layout.column_scales, start = by_start.column_scales, x / by_start.column_scales
         if self._is_small or self._start_gives_sizes:
             yield semismooth_newton(by_start, start, watch, 40, 4 if self._is_small else 1)
         if not self._start_gives_sizes and not is_interior_first:
-            yield from self._balanced_runs(walled)
+            yield from self._balanced_runs(walled, x)
         yield InteriorPoint(by_start, watch).solve(start, 0.5, 200)
         if self._start_gives_sizes:
-            yield from self._balanced_runs(walled)
+            yield from self._balanced_runs(walled, x)
         is_settled = yield from conflict(plain, watch, is_brief=True)
         nearest = walled.select(self._best.levels)
         if restated := self._lifted(MARGIN):  # A capacity under a logarithm may have run off to infinity.
-            results = _from_balanced_ratios(_walled(restated[1]), restated[1].sloped_start(), watch)
+            results = _from_balanced_ratios(*_walled(restated[1]), watch)
             yield from (self._restored(restated, result) for result in results)
         yield from _from_balanced_ratios(walled, x, watch)
         yield from _with_fresh_scales(walled, nearest, 6, lambda now, at: InteriorPoint(now, watch).solve(at, 0.1, 60))
@@ -94,15 +93,15 @@ class Strategy:
     def interior_attempts(self) -> Iterator[Result]:
         plain, factoriser = self._plain, self._plain.layout.factoriser
         if not factoriser.is_heavy or factoriser.fill <= _MOST_OPTIONAL_FILL:
-            yield from self._balanced_runs(_walled(plain))
+            yield from self._balanced_runs(*_walled(plain))
 
-    def _balanced_runs(self, walled: Square) -> Iterator[Result]:
+    def _balanced_runs(self, walled: Square, x: Floats) -> Iterator[Result]:
         restated = self._lifted(MARGIN)
         if restated is None:
-            yield from self._interior_runs(walled)
+            yield from self._interior_runs(walled, x)
             return
         may_widen = True
-        for result in self._interior_runs(_walled(restated[1])):
+        for result in self._interior_runs(*_walled(restated[1])):
             yield self._restored(restated, result)
             if may_widen and result.residual <= self._watch.tolerance:
                 may_widen = False
@@ -111,12 +110,12 @@ class Strategy:
     def _from_wide_margin(self, restated: Restated) -> Iterator[Result]:
         """A pipeline as large as a capacity under a logarithm is slack and earns no rent. A wide margin shows that."""
         for wide in filter(None, map(self._lifted, _WIDE_MARGINS)):
-            near = restated[1].starting_at(next(self._interior_runs(_walled(wide[1]))).levels)
+            near = restated[1].starting_at(next(self._interior_runs(*_walled(wide[1]))).levels)
             yield self._restored(restated, refined(near, self._watch, is_thorough=True))
 
-    def _interior_runs(self, problem: Square) -> Iterator[Result]:
+    def _interior_runs(self, problem: Square, x: Floats) -> Iterator[Result]:
         """The interior-point method as it suits KKT systems: first from near the start, then from well inside."""
-        x, layout = problem.sloped_start(), problem.layout
+        layout = problem.layout
         is_warm = not self._is_cold and not self._start_gives_sizes
         if is_warm and layout.balanced_scales:
             as_before = problem.with_scales(*layout.balanced_scales)
@@ -142,24 +141,25 @@ class Strategy:
         # With q within 1e-11 of capacity, no floating-point q gives log(1 - q / capacity) to the tolerance.
         if result.residual <= tolerance and best.residual < np.inf:
             residual = logarithms.residual(self._plain.instance, result.levels)
-            if residual <= tolerance and self._is_decided(logarithms, Result(result.levels, residual)):
+            if residual <= tolerance and self._is_decided(restated, result.levels, residual):
                 return Result(best.levels, residual)
         return refined(problem, self._watch, is_thorough=False) if best.residual < 1e-2 else best
 
-    def _is_decided(self, logarithms: Logarithms, result: Result) -> bool:
+    def _is_decided(self, restated: Restated, levels: Floats, residual: float) -> bool:
         """The pattern suspects too many in a degenerate model. A wider margin barely moves those that are sound."""
-        suspects = logarithms.suspects(self._plain.instance, result.levels, result.residual)
+        logarithms, narrow = restated
+        suspects = logarithms.suspects(self._plain.instance, levels, residual)
         if not len(suspects):
             return True
-        narrow, wide = self._lifted(MARGIN), self._lifted(_PROBING_MARGIN)
-        if narrow is None or wide is None:
+        if (widened := self._lifted(_PROBING_MARGIN)) is None:
             return False
-        x = wide[1].select(result.levels)
-        problem = _by_data(wide[1], x)
-        change = (wide[1].evaluate(x).values - narrow[1].evaluate(x).values) / problem.row_scales
+        wide = widened[1]
+        x = wide.select(levels)
+        problem = _by_data(wide, x)
+        change = (wide.evaluate(x).values - narrow.evaluate(x).values) / problem.row_scales
         step = response(problem, x / problem.column_scales, change)
         moved = problem.levels(x / problem.column_scales + step)
-        return bool((np.abs(moved - result.levels)[suspects] < _MOST_MOVE).all())
+        return bool((np.abs(moved - levels)[suspects] < _MOST_MOVE).all())
 
 
 def refined(problem: Square, watch: Watch, is_thorough: bool) -> Result:
@@ -179,8 +179,10 @@ def refined(problem: Square, watch: Watch, is_thorough: bool) -> Result:
     )
 
 
-def _walled(problem: Square) -> Square:
-    return problem.with_walls(problem.sloped_start())
+def _walled(problem: Square) -> tuple[Square, Floats]:
+    """With the start at which its walls were found."""
+    x = problem.sloped_start()
+    return problem.with_walls(x), x
 
 
 def _by_start(problem: Square, x: Floats) -> Square:
